@@ -1,0 +1,89 @@
+"""One entry of the catalogue. Importing this, or any entry, loads no heavy library."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from eegdx.classifiers.errors import ModelError, did_you_mean
+from eegdx.classifiers.inputs.spec import InputSpec
+
+if TYPE_CHECKING:
+    from eegdx.classifiers.base import Classifier
+
+
+class Options(BaseModel):
+    """Base of a model's settings: validated JSON values, each with a description."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """How one fit is run.
+
+    Attributes
+    ----------
+    seed : seeds every random choice of the fit.
+    device : ``auto`` (CUDA, then MPS, then CPU), ``cpu``, ``mps``, ``cuda`` or ``cuda:N``.
+    threads : threads that the fit may use.
+    max_steps : cap on a network's optimiser steps; None for its full schedule.
+    checkpoint : folder in which a long fit saves its state, and from which it resumes.
+    """
+
+    seed: int = 0
+    device: str = "auto"
+    threads: int = 1
+    max_steps: int | None = None
+    checkpoint: Path | None = None
+
+
+@dataclass(frozen=True)
+class ModelEntry:
+    """What a model eats, how it is built and whom to cite.
+
+    Attributes
+    ----------
+    estimator : ``"module:Class"`` of a ``Classifier``, imported on first use.
+    options : the class of its settings, whose defaults are the model's.
+    input : gives the ``InputSpec`` for a set of options.
+    preset : options in which this entry differs from the defaults of ``options``.
+    small : options for a version that trains in about a second, for demos and tests.
+    parameters : trainable parameters at the defaults with two classes; None if not fixed.
+    uses_torch : whether it trains with torch, and so takes a device and a step budget.
+    revision : raised when a change alters results, so that cached folds are redone.
+    """
+
+    name: str
+    summary: str
+    citation: str
+    estimator: str
+    options: type[Options]
+    input: Callable[[Any], InputSpec]
+    preset: Mapping[str, Any] = field(default_factory=dict)
+    small: Mapping[str, Any] = field(default_factory=dict)
+    parameters: int | None = None
+    uses_torch: bool = False
+    revision: int = 1
+
+    def configure(self, overrides: Mapping[str, Any] | None = None) -> Options:
+        """Return the model's settings with ``overrides`` applied and checked."""
+        known = self.options.model_fields
+        for key in overrides or {}:
+            if key not in known:
+                raise ModelError(f"{self.name} has no option '{key}'. {did_you_mean(key, known)}")
+        try:
+            return self.options(**{**self.preset, **(overrides or {})})
+        except ValidationError as error:
+            problems = "; ".join(
+                f"{'.'.join(map(str, item['loc'])) or 'options'}: {item['msg']}"
+                for item in error.errors()
+            )
+            raise ModelError(f"{self.name}: {problems}") from None
+
+    def build(self, options: Options | None = None, runtime: Runtime | None = None) -> "Classifier":
+        """Return an unfitted scikit-learn estimator."""
+        return resolve_name(self.estimator)(options or self.configure(), runtime or Runtime())

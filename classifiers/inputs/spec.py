@@ -1,0 +1,52 @@
+"""What a model eats, and the cleaned signal that it is made from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class InputSpec:
+    """A model's input. Models with equal specs share one cached extraction.
+
+    Attributes
+    ----------
+    representation : a key of ``REPRESENTATIONS``, such as ``"raw"`` or ``"rbp-scc"``.
+    window_s : length of one row of input, in seconds.
+    step_s : seconds between the starts of rows; None for no overlap.
+    sfreq : rate in Hz that the signal is brought to; None keeps the recording's own.
+    band : band-pass edges in Hz applied first; None for no filter.
+    channels : the 10-20 sites used, in order; None for all of the cohort's.
+    extra_channels : ``"EKG"`` and ``"Photic"``, appended after the EEG.
+    covariates : ``"age"`` and ``"sex"``, which every subject must then have.
+    options : settings of the representation itself, as JSON values.
+    """
+
+    representation: str
+    window_s: float
+    step_s: float | None = None
+    sfreq: float | None = None
+    band: tuple[float, float] | None = None
+    channels: tuple[str, ...] | None = None
+    extra_channels: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One cleaned recording.
+
+    Attributes
+    ----------
+    data : (channels, samples), in µV.
+    sfreq : sampling rate in Hz.
+    channels : a name per row: 10-20 sites, then any of ``"EKG"`` and ``"Photic"``.
+    spans : (n, 2) start and stop samples of the continuous, usable stretches.
+    """
+
+    data: np.ndarray
+    sfreq: float
+    channels: tuple[str, ...]
+    spans: np.ndarray

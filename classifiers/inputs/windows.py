@@ -1,0 +1,137 @@
+"""Model input of one recording, and of many recordings as one lazy array."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdx.classifiers.inputs.spec import InputSpec
+
+
+@dataclass(frozen=True)
+class RecordingInput:
+    """What a representation makes of one recording.
+
+    Attributes
+    ----------
+    values : float32 array, or the path of an ``.npy`` file that holds it. Either
+        (windows, ...) features or, where ``spans`` is given, a (channels, samples) signal in µV.
+    onsets : (windows,) start of each window in the recording, in seconds.
+    row_shape : shape of one window's input.
+    channels : names along the channel axis.
+    sfreq : rate in Hz of the signal that ``values`` holds or was computed from.
+    spans : (n, 2) continuous stretches of a stored signal, in samples; None for features.
+    """
+
+    values: np.ndarray | Path
+    onsets: np.ndarray
+    row_shape: tuple[int, ...]
+    channels: tuple[str, ...]
+    sfreq: float
+    spans: np.ndarray | None = None
+
+    def open(self) -> np.ndarray:
+        """Return the values, memory-mapped where they are on disk.
+
+        The map is never kept: a cohort can have more recordings than a process may have open
+        files, and pages of a kept map count towards its memory.
+        """
+        if isinstance(self.values, Path):
+            return np.load(self.values, mmap_mode="r", allow_pickle=False)
+        return self.values
+
+    def read(self, windows: np.ndarray) -> np.ndarray:
+        """Return the numbered windows, (len(windows), *row_shape)."""
+        values = self.open()
+        if self.spans is None:
+            return values[windows]
+        starts = np.round(self.onsets[windows] * self.sfreq).astype(int)
+        return np.stack([values[:, start : start + self.row_shape[-1]] for start in starts])
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Rows of model input from many recordings, read from disk only when indexed.
+
+    It behaves as a float32 array of shape (rows, *row_shape): ``windows[rows]`` and
+    ``np.asarray(windows)`` read, while ``windows.take(rows)`` stays lazy.
+
+    Attributes
+    ----------
+    recording : (rows,) index into ``inputs``.
+    window : (rows,) number of the window within its recording.
+    covariates : name to (rows,) floats: age in years, sex as 1 for female and 0 for male.
+    """
+
+    spec: InputSpec
+    inputs: Sequence[RecordingInput]
+    recording: np.ndarray
+    window: np.ndarray
+    covariates: Mapping[str, np.ndarray]
+
+    @classmethod
+    def join(
+        cls,
+        spec: InputSpec,
+        inputs: Sequence[RecordingInput],
+        covariates: Mapping[str, Sequence[float]] | None = None,
+    ) -> "Windows":
+        """Join every window of ``inputs``; ``covariates`` holds one value per recording."""
+        counts = [len(item.onsets) for item in inputs]
+        recording = np.repeat(np.arange(len(inputs)), counts)
+        window = np.concatenate([np.arange(count) for count in counts])
+        per_row = {
+            name: np.asarray(values, float)[recording]
+            for name, values in (covariates or {}).items()
+        }
+        return cls(spec, tuple(inputs), recording, window, per_row)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self), *self.inputs[0].row_shape)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.inputs[0].channels
+
+    @property
+    def onsets(self) -> np.ndarray:
+        """Start of each row in its recording, (rows,), in seconds."""
+        first = np.cumsum([0] + [len(item.onsets) for item in self.inputs])
+        every = np.concatenate([item.onsets for item in self.inputs])
+        return every[first[self.recording] + self.window]
+
+    def take(self, rows: Any) -> "Windows":
+        """Select rows by indices, mask or slice without reading them."""
+        return replace(
+            self,
+            recording=self.recording[rows],
+            window=self.window[rows],
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+        )
+
+    def __len__(self) -> int:
+        return len(self.recording)
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        if isinstance(rows, int | np.integer):
+            return self[[rows]][0]
+        recording, window = self.recording[rows], self.window[rows]
+        batch = np.empty((len(recording), *self.shape[1:]), np.float32)
+        for index in np.unique(recording):
+            chosen = recording == index
+            batch[chosen] = self.inputs[index].read(window[chosen])
+        return batch
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return self[:].astype(dtype or np.float32, copy=False)
+
+
+ModelInput = np.ndarray | Windows
+
+
+def take_rows(x: ModelInput, rows: Any) -> ModelInput:
+    """Select rows of an array or, lazily, of ``Windows``."""
+    return x.take(rows) if isinstance(x, Windows) else np.asarray(x)[rows]

@@ -1,0 +1,1 @@
+"""Cohorts, cleaning, run folders, validation, recipes and the command line."""
