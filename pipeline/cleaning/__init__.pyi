@@ -1,0 +1,2 @@
+from .quality import Quality as Quality
+from .settings import CleaningSettings as CleaningSettings

@@ -1,0 +1,73 @@
+"""What cleaning does, as one validated and hashable value."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Mode = Literal["full", "filter", "none"]
+Reference = Literal["average", "ears", "as-is"]
+
+
+class CleaningSettings(BaseModel):
+    """Settings of every cleaning step. A step whose switch is false is left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    mode: Literal["auto", "full", "filter", "none"] = Field(
+        "auto",
+        description="full: every step. filter: notch, band-pass and channel repair. none: only "
+        "missing and flat channels are repaired. auto: none for cleaned data, otherwise full.",
+    )
+    reference: Reference = Field(
+        "average",
+        description="Reference of the result, in every mode: the channels' average, the mean of "
+        "A1 and A2 (ears), or the recording's own (as-is).",
+    )
+    eyes_closed_only: bool = Field(
+        False, description="Use only the spans annotated as eyes closed, where there are any."
+    )
+    min_span_s: float = Field(
+        1.0, ge=0.1, description="Shorter stretches between discontinuities are not used."
+    )
+    min_usable_s: float = Field(
+        2.0, gt=0, description="A recording with fewer usable seconds is refused."
+    )
+    highpass_hz: float = Field(0.5, ge=0, description="Lower band edge; 0 for none.")
+    lowpass_hz: float = Field(45.0, ge=0, description="Upper band edge; 0 for none.")
+    filter_order: int = Field(
+        4, ge=1, le=10, description="Order of each Butterworth edge, run forwards and backwards."
+    )
+    notch: bool = Field(True, description="Remove mains hum and its harmonics.")
+    mains_hz: float | None = Field(
+        None, ge=10, description="Mains frequency; by default from the sidecar or the spectrum."
+    )
+    find_noisy_channels: bool = Field(
+        True, description="Look for noisy channels as well as missing and flat ones."
+    )
+    max_bad_channels: int = Field(
+        3, ge=0, description="Most channels to interpolate; a recording with more is refused."
+    )
+    asr: bool = Field(True, description="Repair bursts by artifact subspace reconstruction.")
+    asr_cutoff: float = Field(
+        17.0, gt=0, description="ASR's threshold in standard deviations; lower repairs more."
+    )
+    ica: bool = Field(True, description="Remove eye and muscle components found by ICLabel.")
+    eye_threshold: float = Field(
+        0.8, gt=0, le=1, description="Remove components above this probability of eye; 1 for none."
+    )
+    muscle_threshold: float = Field(0.8, gt=0, le=1, description="The same for muscle components.")
+    seed: int = Field(0, ge=0, lt=2**32, description="Seed of ICA's starting point.")
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
+            raise ValueError(
+                f"highpass_hz ({self.highpass_hz:g}) must be below lowpass_hz ({self.lowpass_hz:g})"
+            )
+        return self
+
+    def resolved_mode(self, already_cleaned: bool) -> Mode:
+        """The mode that applies to a recording, with ``auto`` decided."""
+        if self.mode == "auto":
+            return "none" if already_cleaned else "full"
+        return self.mode
