@@ -1,0 +1,3 @@
+from .model import Cohort, Exclusion, Recording
+
+__all__ = ["Cohort", "Exclusion", "Recording"]

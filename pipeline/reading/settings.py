@@ -1,0 +1,92 @@
+"""What a user can say about their files when the files do not say it themselves."""
+
+import re
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from eegdx.pipeline.reading.channels import CHANNELS, canonical_site
+
+# The settings that change a loaded signal; the others only change which files are listed.
+SIGNAL_SETTINGS = ("sfreq", "channel_names", "channel_map", "unit", "channels")
+
+
+class InputSettings(BaseModel):
+    """Options for reading recordings and cohorts.
+
+    Lists may be given as one string, "Fp1,Fp2", and maps as "A1=Fp1,A2=Fp2".
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    sfreq: float | None = Field(
+        None, gt=0, description="Sampling rate in Hz of text and NumPy recordings."
+    )
+    channel_names: tuple[str, ...] | None = Field(
+        None, description="Channel names of text and NumPy recordings, in file order: Fp1,Fp2,..."
+    )
+    channel_map: dict[str, str] = Field(
+        default_factory=dict,
+        description="The 10-20 site of each label that is not one itself: A1=Fp1,B2=Fp2,...",
+    )
+    unit: Literal["auto", "V", "mV", "uV", "nV"] = Field(
+        "auto", description="Unit of the stored values; auto checks the header against amplitudes."
+    )
+    channels: tuple[str, ...] = Field(
+        CHANNELS, description="The 10-20 sites to use, for a cohort that lacks some of the 19."
+    )
+    subject_column: str | None = Field(None, description="Table column with the subject ids.")
+    diagnosis_column: str | None = Field(None, description="Table column with the diagnoses.")
+    file_column: str | None = Field(None, description="Table column with the recordings' paths.")
+    label_map: dict[str, str] = Field(
+        default_factory=dict, description="The class of each diagnosis label: 1=AD,0=CN,..."
+    )
+    bids_source: Literal["auto", "raw", "derivatives"] = Field(
+        "auto", description="BIDS recordings to read; auto takes derivatives when they are there."
+    )
+    bids_pipeline: str | None = Field(
+        None, description="Folder under derivatives/ to read, when there are several."
+    )
+    bids_task: str | None = Field(
+        None, description="BIDS task to read; by default the only one, or the resting one."
+    )
+    bids_session: str | None = Field(None, description="BIDS session to read; by default all.")
+    caueeg_task: Literal["dementia", "abnormal"] = Field(
+        "dementia", description="CAUEEG benchmark that gives the classes and the fixed split."
+    )
+    caueeg_overlap: bool = Field(
+        False, description="Use CAUEEG's original splits, whose test patients overlap training."
+    )
+
+    @field_validator("channel_names", "channels", mode="before")
+    @classmethod
+    def _split_list(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        names = re.split("[,;]", value) if re.search("[,;]", value) else value.split()
+        return tuple(name.strip() for name in names if name.strip())
+
+    @field_validator("channel_map", "label_map", mode="before")
+    @classmethod
+    def _split_map(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        pairs = [item.rpartition("=") for item in value.split(",") if item.strip()]
+        if not all(key.strip() and target.strip() for key, _, target in pairs):
+            raise ValueError(f"expected OLD=NEW pairs with commas between them, not {value!r}")
+        return {key.strip(): target.strip() for key, _, target in pairs}
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spell_unit(cls, value: Any) -> Any:
+        spellings = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV", "nv": "nV"}
+        return spellings.get(value.lower(), value) if isinstance(value, str) else value
+
+    @field_validator("channels")
+    @classmethod
+    def _order_sites(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        unknown = [name for name in names if canonical_site(name) is None]
+        if unknown or not names:
+            raise ValueError(f"choose among {' '.join(CHANNELS)}, not {unknown}")
+        chosen = {canonical_site(name) for name in names}
+        return tuple(site for site in CHANNELS if site in chosen)
