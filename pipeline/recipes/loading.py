@@ -1,0 +1,91 @@
+"""Reading recipes, and changing single settings of one."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from eegdx.classifiers.catalogue import get_entry
+from eegdx.classifiers.errors import ModelError, did_you_mean
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.recipes.schema import RECIPE_FORMAT, PublishedFigure, Recipe
+from eegdx.pipeline.validation.protocols import Protocol
+
+SECTIONS = ("input", "cleaning", "evaluation")
+
+
+def builtin_recipes() -> dict[str, Path]:
+    """Return the file of each recipe that ships with eegdx, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+def load_recipe(source: str | Path) -> Recipe:
+    """Return a shipped recipe by its name, or the recipe in a TOML file."""
+    shipped = builtin_recipes()
+    path = shipped.get(str(source), Path(source))
+    if not path.is_file():
+        hint = "" if path.suffix else f" {did_you_mean(str(source), shipped)}"
+        raise InputError(f"{source}: there is no such recipe.{hint}")
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not a UTF-8 TOML file: {error}") from None
+    version = content.get("format_version", RECIPE_FORMAT)
+    if isinstance(version, int) and version > RECIPE_FORMAT:
+        raise InputError(
+            f"{path}: recipe format {version} is newer than this eegdx reads "
+            f"({RECIPE_FORMAT}). Upgrade eegdx."
+        )
+    return _validate({"name": path.stem, **content}, f"{path}: ")
+
+
+def with_settings(recipe: Recipe, changes: Mapping[str, Any]) -> Recipe:
+    """Return ``recipe`` with changes such as ``{"cleaning.mode": "none", "dicenet.epochs": 5}``."""
+    content = recipe.model_dump()
+    for name, value in changes.items():
+        table, _, setting = name.removeprefix("options.").partition(".")
+        if not setting:
+            raise InputError(
+                f"'{name}' names no setting. Write {', '.join(SECTIONS)} or a model, then a dot "
+                "and the setting, as in dicenet.epochs=20."
+            )
+        target = content[table] if table in SECTIONS else content["options"].setdefault(table, {})
+        target[setting] = value
+    return _validate(content, "")
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Split ``name=value``. The value is read as TOML, or else as bare text; ``null`` unsets."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--set {text}: write NAME=VALUE, as in dicenet.epochs=20.")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, None if value == "null" else value
+
+
+def _validate(content: dict[str, Any], where: str) -> Recipe:
+    try:
+        recipe = Recipe(**content)
+        for model in {*recipe.evaluation.models, *recipe.options}:
+            get_entry(model).configure(recipe.options.get(model))
+        if recipe.evaluation.cv is not None:
+            Protocol.parse(recipe.evaluation.cv)
+    except ValidationError as error:
+        raise InputError(where + "; ".join(map(_describe, error.errors()))) from None
+    except (ModelError, InputError) as error:
+        raise InputError(f"{where}{error}") from None
+    return recipe
+
+
+def _describe(problem: Any) -> str:
+    place = [str(part) for part in problem["loc"]]
+    if problem["type"] != "extra_forbidden":
+        return f"{'.'.join(place)}: {problem['msg'].removeprefix('Value error, ')}"
+    table: type[BaseModel] = Recipe
+    if len(place) > 1:
+        table = type(getattr(Recipe(), place[0])) if place[0] in SECTIONS else PublishedFigure
+    return f"there is no setting '{'.'.join(place)}'. {did_you_mean(place[-1], table.model_fields)}"

@@ -1,0 +1,1 @@
+"""Tasks, splits by subject, and out-of-fold predictions."""
