@@ -1,0 +1,114 @@
+"""The out-of-fold predictions of one model, on one task, under one protocol."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+LEVELS = ("window", "subject")
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """One level of an evaluation as arrays with a row per prediction.
+
+    ``subject`` and ``repeat`` count from 0 in sorted order. ``truth`` and ``predicted`` index the
+    classes, as do the columns of ``probabilities`` (rows, classes).
+    """
+
+    subject: np.ndarray
+    repeat: np.ndarray
+    truth: np.ndarray
+    predicted: np.ndarray
+    probabilities: np.ndarray
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, classes: tuple[str, ...]) -> "Predictions":
+        """Read the columns ``repeat, subject, diagnosis, predicted, p_<class>...``."""
+        scores = [f"p_{name}" for name in classes]
+        needed = ["repeat", "subject", "diagnosis", "predicted", *scores]
+        if missing := [column for column in needed if column not in table]:
+            raise ValueError(f"the predictions lack the columns {', '.join(missing)}")
+        if table.empty:
+            raise ValueError("there are no predictions to score")
+        probabilities = table[scores].to_numpy(float)
+        if not np.isfinite(probabilities).all():
+            raise ValueError("the predictions hold probabilities that are not finite")
+        return cls(
+            subject=pd.factorize(table["subject"], sort=True)[0],
+            repeat=pd.factorize(table["repeat"], sort=True)[0],
+            truth=_class_index(table["diagnosis"], classes),
+            predicted=_class_index(table["predicted"], classes),
+            probabilities=probabilities,
+        )
+
+    @property
+    def n_classes(self) -> int:
+        return self.probabilities.shape[1]
+
+    @property
+    def n_subjects(self) -> int:
+        return int(self.subject.max()) + 1
+
+    @property
+    def correct(self) -> np.ndarray:
+        return self.truth == self.predicted
+
+    def repeats(self) -> list["Predictions"]:
+        """Split by repeat. Subjects keep their numbers."""
+        masks = (self.repeat == repeat for repeat in np.unique(self.repeat))
+        return [Predictions(*(array[rows] for array in vars(self).values())) for rows in masks]
+
+
+def _class_index(labels: pd.Series, classes: tuple[str, ...]) -> np.ndarray:
+    index = pd.Index(classes).get_indexer(pd.Index(labels))
+    if (index < 0).any():
+        stray = labels[index < 0].iloc[0]
+        raise ValueError(f"{labels.name} '{stray}' is none of the classes {', '.join(classes)}")
+    return index
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What one model predicted for the people it was not trained on.
+
+    Attributes
+    ----------
+    task : the task's name, such as ``AD-CN``.
+    classes : the task's classes, the condition first.
+    cv : ``loso``, ``kfold:K``, ``holdout:PERCENT[xREPEATS]``, ``split``, ``site`` or ``external``.
+    subjects : ``repeat, fold, subject, diagnosis, predicted, p_<class>...``, a row per subject and
+        repeat. ``diagnosis`` and ``predicted`` hold names from ``classes``.
+    windows : the same columns plus ``recording, onset_s``, a row per window and repeat.
+    folds : ``repeat, fold, seed, train_subjects, train_windows, test_windows, fit_seconds,
+        fit_cpu_seconds, predict_seconds`` and any ``training_`` facts, a row per fit.
+    options : the model's settings.
+    summary : one line on what the model is.
+    max_steps : the cap on optimiser steps per fit, if training was cut short by one.
+    cohort : names the people it was trained on. Results of different cohorts are never ranked
+        together.
+    test_cohort : names the people it was tested on, where those are another cohort.
+    run : names the run that it comes from, in a report of several.
+    """
+
+    task: str
+    classes: tuple[str, ...]
+    model: str
+    cv: str
+    windows: pd.DataFrame = field(repr=False)
+    subjects: pd.DataFrame = field(repr=False)
+    folds: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    citation: str = ""
+    summary: str = ""
+    max_steps: int | None = None
+    cohort: str = ""
+    test_cohort: str = ""
+    run: str = ""
+
+    def predictions(self, level: str) -> Predictions:
+        """Return the ``window`` or ``subject`` table as checked arrays."""
+        table = {"window": self.windows, "subject": self.subjects}[level]
+        return Predictions.from_table(table, tuple(self.classes))
