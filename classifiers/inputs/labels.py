@@ -1,0 +1,35 @@
+"""What each value in a row of model input measures, and where."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class FeatureLabel(NamedTuple):
+    """One value of a flattened row.
+
+    Attributes
+    ----------
+    marker : what is measured, such as ``rbp``, ``scc`` or ``psd``.
+    band : a band's name or a frequency, such as ``alpha`` or ``8-9Hz``; empty if there is none.
+    channel : the channel's name.
+    partner : the second channel of a pair; empty for a value of one channel.
+    step : number of the frame or sample within the window; None if the row has no time axis.
+    """
+
+    marker: str
+    band: str
+    channel: str
+    partner: str = ""
+    step: int | None = None
+
+    @property
+    def name(self) -> str:
+        """The column's name, such as ``rbp_alpha_O1``."""
+        step = "" if self.step is None else f"t{self.step}"
+        return "_".join(filter(None, (self.marker, self.band, self.channel, self.partner, step)))
+
+
+def per_channel(marker: str, bands: Iterable[str], channels: Iterable[str]) -> list[FeatureLabel]:
+    """Label a row of shape (channels, bands)."""
+    names = list(bands)
+    return [FeatureLabel(marker, band, channel) for channel in channels for band in names]

@@ -1,0 +1,95 @@
+"""Every way to turn a cleaned signal into model input, by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from eegdx.classifiers.errors import ModelError, did_you_mean
+from eegdx.classifiers.inputs import rbp_scc, unbroken
+from eegdx.classifiers.inputs.conditioning import condition, input_channels
+from eegdx.classifiers.inputs.labels import FeatureLabel
+from eegdx.classifiers.inputs.spec import InputSpec, Signal
+from eegdx.classifiers.inputs.windows import RecordingInput
+from eegdx.features.bands import require_frequency
+from eegdx.features.framing import FRAME_S, STEP_S
+
+__all__ = [
+    "REPRESENTATIONS",
+    "FeatureLabel",
+    "extract",
+    "feature_labels",
+    "feature_names",
+    "required_seconds",
+]
+
+
+@dataclass(frozen=True)
+class Representation:
+    """One kind of model input.
+
+    Attributes
+    ----------
+    extract : makes it from a signal that already has the spec's channels, rate and band.
+    labels : says what each value of a flattened row is, for a spec and its channels.
+    top_frequency : the highest frequency in Hz that the recording itself must hold.
+    framed : whether a window is a run of 2 s frames, which may skip across a gap.
+    options : the keys that it reads from ``InputSpec.options``.
+    """
+
+    extract: Callable[[InputSpec, Signal], RecordingInput]
+    labels: Callable[[InputSpec, tuple[str, ...]], list[FeatureLabel]]
+    top_frequency: float = 0
+    framed: bool = False
+    options: tuple[str, ...] = ()
+
+
+REPRESENTATIONS: dict[str, Representation] = {
+    "raw": Representation(unbroken.extract_raw, unbroken.raw_labels),
+    "rbp-scc": Representation(
+        rbp_scc.extract_tensors, rbp_scc.tensor_labels, 45, True, ("rbp_segment_s",)
+    ),
+    "rbp-scc-table": Representation(
+        rbp_scc.extract_table, rbp_scc.table_labels, 45, True, ("rbp_segment_s",)
+    ),
+    "psd-map": Representation(unbroken.extract_psd_map, unbroken.psd_map_labels, 32),
+    "hertz-bands": Representation(unbroken.extract_hertz_bands, unbroken.hertz_band_labels, 30),
+}
+
+
+def extract(spec: InputSpec, signal: Signal) -> RecordingInput:
+    """Return one recording's model input, which has no windows if the recording is too short.
+
+    Raises ``ModelError`` for a missing channel, a rate that is too low, or NaN samples.
+    """
+    representation = _representation(spec)
+    shortest_s = FRAME_S if representation.framed else spec.window_s
+    try:
+        # Upsampling brings back nothing, so the recording's own rate has to suffice.
+        require_frequency(representation.top_frequency, signal.sfreq, "the spectrum")
+        return representation.extract(spec, condition(spec, signal, shortest_s))
+    except ValueError as error:
+        raise ModelError(f"cannot make {spec.representation} input: {error}") from error
+
+
+def feature_labels(spec: InputSpec, channels: Sequence[str]) -> list[FeatureLabel]:
+    """Return the marker, band and channel of each value of a flattened row."""
+    return _representation(spec).labels(spec, input_channels(spec, tuple(channels)))
+
+
+def feature_names(spec: InputSpec, channels: Sequence[str]) -> list[str]:
+    """Return a name, such as ``rbp_alpha_O1``, for each value of a flattened row."""
+    return [label.name for label in feature_labels(spec, channels)]
+
+
+def required_seconds(spec: InputSpec) -> float:
+    """Return the length of the shortest unbroken recording that gives one window."""
+    return spec.window_s + (FRAME_S - STEP_S if _representation(spec).framed else 0)
+
+
+def _representation(spec: InputSpec) -> Representation:
+    name = spec.representation
+    if name not in REPRESENTATIONS:
+        raise ModelError(f"there is no input '{name}'. {did_you_mean(name, REPRESENTATIONS)}")
+    representation = REPRESENTATIONS[name]
+    if unknown := sorted(spec.options.keys() - set(representation.options)):
+        raise ModelError(f"{name} input has no option {', '.join(unknown)}")
+    return representation

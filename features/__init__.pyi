@@ -1,0 +1,9 @@
+from .bands import BANDS as BANDS
+from .coherence import coherence_matrices as coherence_matrices
+from .coherence import spectral_coherence as spectral_coherence
+from .flat import FlatChannelWarning as FlatChannelWarning
+from .framing import Frames as Frames
+from .framing import frame_signal as frame_signal
+from .power import band_power as band_power
+from .power import psd_map as psd_map
+from .power import relative_band_power as relative_band_power

@@ -1,0 +1,95 @@
+"""Band power and power spectral density maps."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eegdx.features.bands import Bands, band_masks, require_frequency
+from eegdx.features.flat import share
+from eegdx.features.fourier import Welch
+from eegdx.features.framing import Frames, as_frames
+
+PSD_MAP_S = 5.0
+_PSD_MAP_BINS = np.arange(2, 161)
+PSD_MAP_FREQUENCIES = _PSD_MAP_BINS / PSD_MAP_S
+
+
+def band_power(
+    x: Any,
+    sfreq: float | None = None,
+    *,
+    bands: Bands | None = None,
+    segment_s: float | None = None,
+) -> np.ndarray:
+    """Return the power in each band, (..., bands, channels), in the signal's unit squared.
+
+    The parameters are those of ``relative_band_power``.
+    """
+    frames = as_frames(x, sfreq)
+    return frames.map(_integrator(frames, bands, segment_s))
+
+
+def relative_band_power(
+    x: Any,
+    sfreq: float | None = None,
+    *,
+    bands: Bands | None = None,
+    segment_s: float | None = None,
+) -> np.ndarray:
+    """Return each band's share of a channel's power in all the bands (RBP).
+
+    Parameters
+    ----------
+    x : (..., channels, samples) array in any unit, ``Frames``, or MNE ``Epochs`` or ``Raw``.
+        A ``Raw`` is cut into frames of 2 s every 1 s that avoid BAD and boundary annotations.
+    sfreq : sampling rate in Hz; needed for an array.
+    bands : (low, high) edges in Hz, optionally by name, with the upper edge excluded.
+        By default ``BANDS``: 0.5-4, 4-8, 8-13, 13-25 and 25-45 Hz.
+    segment_s : None for one Hamming periodogram of the frame less its mean. Otherwise the length
+        in seconds of the half-overlapping segments of Welch's method; DICE-net's authors use 0.512.
+
+    Returns
+    -------
+    (..., bands, channels) shares that sum to 1 over the bands, or are all 0 for a flat channel.
+
+    References
+    ----------
+    Miltiadous et al. (2023), IEEE Access, doi:10.1109/ACCESS.2023.3294618.
+    """
+    frames = as_frames(x, sfreq)
+    integrate = _integrator(frames, bands, segment_s)
+
+    def shares(block: np.ndarray) -> np.ndarray:
+        power = integrate(block)
+        return share(power, power.sum(axis=-2, keepdims=True))
+
+    return frames.map(shares)
+
+
+def psd_map(x: Any, sfreq: float | None = None, *, window: str = "boxcar") -> np.ndarray:
+    """Return the periodogram of 5 s from 0.4 to 32 Hz in steps of 0.2 Hz.
+
+    Parameters
+    ----------
+    x : (..., channels, samples) array, ``Frames``, or MNE ``Epochs`` or ``Raw``. A ``Raw`` is cut
+        into frames of 5 s. Longer frames give the mean over half-overlapping segments of 5 s.
+    sfreq : sampling rate in Hz, at least 64; needed for an array.
+    window : the taper: ``boxcar``, ``hamming`` or ``hann``.
+
+    Returns
+    -------
+    (..., channels, 159) densities, in the signal's unit squared per Hz.
+    """
+    frames = as_frames(x, sfreq, PSD_MAP_S, PSD_MAP_S)
+    require_frequency(PSD_MAP_FREQUENCIES[-1], frames.sfreq, "the PSD map")
+    welch = Welch.plan(frames, PSD_MAP_S, window)
+    return frames.map(lambda block: welch.density(block)[..., _PSD_MAP_BINS])
+
+
+def _integrator(
+    frames: Frames, bands: Bands | None, segment_s: float | None
+) -> Callable[[np.ndarray], np.ndarray]:
+    welch = Welch.plan(frames, segment_s)
+    weights = band_masks(welch.frequencies, frames.sfreq, bands) * welch.resolution
+    return lambda block: weights @ welch.density(block).swapaxes(-1, -2)
