@@ -1,0 +1,1 @@
+"""The one torch training loop. Only ``options`` and ``schedules`` import without torch."""

@@ -1,0 +1,96 @@
+"""A fit's state in one safetensors file, from which it goes on exactly where it stopped."""
+
+import logging
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save_file
+from torch import Tensor
+
+from eegdx.classifiers.training.devices import random_state, set_random_state
+from eegdx.classifiers.training.learner import Learner
+
+logger = logging.getLogger(__name__)
+
+
+def storable(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Return separate, contiguous copies on the CPU, as safetensors wants them."""
+    return {
+        name: tensor.detach().to("cpu", copy=True, memory_format=torch.contiguous_format)
+        for name, tensor in tensors.items()
+    }
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The saved state of one learner.
+
+    Attributes
+    ----------
+    identity : describes the fit. It seeds the checksum, so that another fit's file fails the
+        same check as a damaged one.
+    """
+
+    folder: Path
+    identity: bytes
+
+    @property
+    def file(self) -> Path:
+        return self.folder / "checkpoint.safetensors"
+
+    def save(self, learner: Learner) -> None:
+        """Replace the file atomically."""
+        tensors = storable(learner.state())
+        for name, state in random_state(learner.batches.pool.device).items():
+            tensors[f"random/{name}"] = state
+        tensors["step"] = torch.tensor(learner.step)
+        tensors["checksum"] = torch.tensor(self._checksum(tensors))
+        self.folder.mkdir(parents=True, exist_ok=True)
+        partial = self.file.with_suffix(".partial")
+        save_file(tensors, partial)
+        partial.replace(self.file)
+
+    def restore(self, learner: Learner) -> None:
+        """Bring the learner and the random generators to the saved step, if there is one."""
+        if not self.file.exists():
+            return
+        live = learner.state()
+        saved = self._read()
+        if saved is None or any(
+            name not in saved or saved[name].shape != tensor.shape for name, tensor in live.items()
+        ):
+            logger.warning("%s is damaged or from another fit; training starts anew", self.file)
+            return
+        for name, tensor in live.items():
+            tensor.copy_(saved[name])
+        learner.step = int(saved["step"])
+        device = learner.batches.pool.device
+        set_random_state(
+            device, {name: saved[f"random/{name}"].clone() for name in random_state(device)}
+        )
+
+    def remove(self) -> None:
+        """Delete what ``save`` wrote."""
+        self.file.unlink(missing_ok=True)
+        self.file.with_suffix(".partial").unlink(missing_ok=True)
+
+    def _read(self) -> dict[str, Tensor] | None:
+        try:
+            saved = load_file(self.file)
+            checksum = int(saved.pop("checksum"))
+        except (SafetensorError, OSError, KeyError):
+            return None
+        return saved if checksum == self._checksum(saved) else None
+
+    def _checksum(self, tensors: Mapping[str, Tensor]) -> int:
+        checksum = zlib.crc32(self.identity)
+        for name in sorted(tensors):
+            checksum = zlib.crc32(name.encode(), checksum)
+            checksum = zlib.crc32(
+                tensors[name].reshape(-1).view(torch.uint8).numpy().data, checksum
+            )
+        return checksum

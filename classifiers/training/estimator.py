@@ -1,0 +1,216 @@
+"""The base of every network in the catalogue."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import ClassVar, Self
+
+import numpy as np
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save_file
+from torch import Tensor, nn
+
+from eegdx.classifiers.base import Classifier, TrainingSet
+from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.windows import ModelInput, take_rows
+from eegdx.classifiers.training.batches import Batches
+from eegdx.classifiers.training.checkpoints import Checkpoint, storable
+from eegdx.classifiers.training.devices import (
+    borrowed_torch,
+    resolve_device,
+    seed_generators,
+    to_device,
+)
+from eegdx.classifiers.training.learner import Learner
+from eegdx.classifiers.training.loop import train
+from eegdx.classifiers.training.losses import output_count, probabilities
+from eegdx.classifiers.training.network import Network
+from eegdx.classifiers.training.scaling import Standardize
+from eegdx.classifiers.training.schedules import plan_training
+from eegdx.classifiers.training.sources import BatchSource, DevicePool, covariate_table
+from eegdx.classifiers.training.stopping import EarlyStopping, held_out_rows
+
+_CodedSet = tuple[ModelInput, np.ndarray, np.ndarray]
+_WEIGHTS = "weights.safetensors"
+
+
+class NetworkClassifier(Classifier):
+    """A torch network as an estimator. A subclass gives ``_build``; its options extend
+    ``TrainingOptions``.
+
+    Attributes
+    ----------
+    module_ : the fitted ``Network``, scaling included, in evaluation mode.
+    stackable : whether folds can train as one model, which needs a body that runs under vmap.
+    """
+
+    stackable: ClassVar[bool] = False
+
+    @abstractmethod
+    def _build(self, row_shape: tuple[int, ...], n_outputs: int) -> nn.Module:
+        """Return the body: prepared rows, then any covariates, to (rows, n_outputs) scores."""
+
+    def _build_for_stack(self, row_shape: tuple[int, ...], n_outputs: int) -> nn.Module:
+        """Return the same body without any fast path that vmap cannot run."""
+        return self._build(row_shape, n_outputs)
+
+    def _signal_steps(self, row_shape: tuple[int, ...]) -> list[nn.Module]:
+        """Return parameter-free steps that come before MixUp and the body."""
+        return []
+
+    def _covariates(self) -> tuple[str, ...]:
+        """Name the covariates that the body takes as a second, (rows, covariates) input."""
+        return ()
+
+    def _covariate_steps(self) -> list[nn.Module]:
+        """Return steps for the covariates, which follow their z-score."""
+        return []
+
+    def _max_norms(self, body: nn.Module) -> list[tuple[Tensor, float]]:
+        """Return weights, each with the limit on the L2 norm of its slices along axis 0."""
+        return []
+
+    def _batch_source(self, x: ModelInput) -> BatchSource:
+        """Return the source of training rows."""
+        return BatchSource(x)
+
+    def build_module(self, row_shape: tuple[int, ...], n_classes: int) -> Network:
+        """Return the untrained network for rows of this shape."""
+        preparation = [self._signal_steps(row_shape)]
+        if names := self._covariates():
+            preparation.append([Standardize((len(names),)), *self._covariate_steps()])
+        body = self._build(row_shape, output_count(self.options.loss, n_classes))
+        return Network(body, preparation)
+
+    def stack_size(self, x: ModelInput) -> int:
+        return (self.options.stack or 1) if self.stackable else 1
+
+    @classmethod
+    def fit_together(cls, models: Sequence[Self], sets: Sequence[TrainingSet]) -> None:
+        if not cls.stackable:
+            return super().fit_together(models, sets)
+        coded = [model._prepare(*given) for model, given in zip(models, sets, strict=True)]
+        alike = defaultdict(list)
+        for number, model in enumerate(models):
+            kind = (model.options.model_dump_json(), model.runtime.device, model.row_shape_)
+            alike[*kind, len(model.classes_)].append(number)
+        for numbers in alike.values():
+            _fit_alike([models[n] for n in numbers], [coded[n] for n in numbers])
+
+    def _fit(self, x: ModelInput, codes: np.ndarray, subjects: np.ndarray) -> None:
+        _fit_alike([self], [(x, codes, subjects)])
+
+    def _predict_proba(self, x: ModelInput) -> np.ndarray:
+        covariates = covariate_table(x, self._covariates())
+        result = np.empty((len(x), len(self.classes_)))
+        size = self.options.batch_size
+        for start in range(0, len(x), size):
+            rows = slice(start, start + size)
+            result[rows] = self._probabilities(x[rows], covariates[rows])
+        return result
+
+    def _probabilities(self, signal: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        """Return (rows, classes) for one batch; ``covariates`` is (rows, 0) if there are none."""
+        device = next(self.module_.parameters()).device
+        arrays = (signal, covariates) if self._covariates() else (signal,)
+        with borrowed_torch(device, self.runtime.threads), torch.no_grad():
+            scores = self.module_.eval()(*(to_device(array, device) for array in arrays))
+        return probabilities(self.options.loss, scores.cpu().double()).numpy()
+
+    def _save(self, folder: Path) -> None:
+        save_file(storable(self.module_.state_dict()), folder / _WEIGHTS)
+
+    def _load(self, folder: Path) -> None:
+        device = resolve_device(self.runtime.device)
+        with borrowed_torch(device, self.runtime.threads):
+            module = self.build_module(self.row_shape_, len(self.classes_))
+        try:
+            module.load_state_dict(load_file(folder / _WEIGHTS))
+        except (SafetensorError, OSError, RuntimeError) as error:
+            raise ModelError(
+                f"{folder / _WEIGHTS} is missing, damaged or was saved with other options; "
+                "train the model again"
+            ) from error
+        self.module_ = module.to(device).eval()
+
+    def _learner(self, coded: _CodedSet, pool: DevicePool) -> Learner:
+        """Set up this model's network, batches and scaling on the pool's device."""
+        x, codes, subjects = coded
+        options, seed = self.options, self.runtime.seed
+
+        def batches_of(rows: np.ndarray | slice) -> Batches:
+            return Batches(
+                self._batch_source(take_rows(x, rows)),
+                pool,
+                codes[rows],
+                subjects[rows],
+                covariates=self._covariates(),
+                balance=options.balance,
+                seed=seed,
+            )
+
+        seed_generators(pool.device, seed)
+        network = self.build_module(self.row_shape_, len(self.classes_)).to(pool.device)
+        held_out = held_out_rows(codes, subjects, seed) if options.patience else None
+        batches = batches_of(slice(None) if held_out is None else ~held_out)
+        plan = plan_training(options, len(batches), self.runtime.max_steps)
+        network.fit_scaling(batches, plan.batch_size)
+        learner = Learner(network, batches, options, plan, self._max_norms(network.body))
+        if held_out is not None:
+            learner.stopping = EarlyStopping(network, batches_of(held_out), options)
+        return learner
+
+    def _identity(self, coded: _CodedSet, learner: Learner) -> bytes:
+        """Describe a fit well enough to tell its checkpoint from another's."""
+        x, codes, subjects = coded
+        device = learner.batches.pool.device.type
+        settings = (type(self).__name__, self.options, self.runtime.seed, learner.plan, device)
+        some_rows = x[np.linspace(0, len(x) - 1, 16).astype(int)]
+        arrays = (codes, subjects, covariate_table(x, self._covariates()), some_rows)
+        return repr(settings).encode() + b"".join(array.tobytes() for array in arrays)
+
+    def _keep(self, learner: Learner) -> None:
+        """Take over the trained network and record how it was trained."""
+        network, plan = learner.network, learner.plan
+        if not all(tensor.isfinite().all() for tensor in network.state_dict().values()):
+            raise ModelError(
+                "training ended with weights that are not finite; "
+                "check the input for NaN, or lower `learning_rate`"
+            )
+        self.module_ = network
+        self.training_ = {
+            "parameters": sum(w.numel() for w in network.parameters() if w.requires_grad),
+            "steps": learner.step,
+            "planned_steps": plan.planned_steps,
+            "epochs": round(learner.step / plan.steps_per_epoch, 3),
+            "batch_size": plan.batch_size,
+            "device": str(learner.batches.pool.device),
+        }
+        if learner.stopping is not None:
+            best_step = int(learner.stopping.best_step)
+            self.training_["best_epoch"] = round(best_step / plan.steps_per_epoch, 3)
+
+
+def _fit_alike(models: Sequence[NetworkClassifier], sets: Sequence[_CodedSet]) -> None:
+    """Fit models of one architecture, stacking those whose batches are of one size."""
+    first = models[0]
+    device = resolve_device(first.runtime.device)
+    with borrowed_torch(device, first.runtime.threads), torch.enable_grad():
+        pool = DevicePool(device, shared=len(models) > 1 or first.options.patience is not None)
+        learners = [model._learner(coded, pool) for model, coded in zip(models, sets, strict=True)]
+        checkpoints = {
+            learner: Checkpoint(Path(model.runtime.checkpoint), model._identity(coded, learner))
+            for model, coded, learner in zip(models, sets, learners, strict=True)
+            if model.runtime.checkpoint is not None
+        }
+        for size in sorted({learner.plan.batch_size for learner in learners}):
+            group = [learner for learner in learners if learner.plan.batch_size == size]
+            template = None
+            if len(group) > 1:
+                n_outputs = output_count(first.options.loss, len(first.classes_))
+                template = first._build_for_stack(first.row_shape_, n_outputs)
+            train(group, {key: checkpoints[key] for key in group if key in checkpoints}, template)
+    for model, learner in zip(models, learners, strict=True):
+        model._keep(learner)

@@ -1,0 +1,84 @@
+"""Everything that belongs to one fold while it trains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from eegdx.classifiers.training.batches import Batch, Batches, mix_up
+from eegdx.classifiers.training.network import Network
+from eegdx.classifiers.training.optimizer import Adam
+from eegdx.classifiers.training.options import TrainingOptions
+from eegdx.classifiers.training.schedules import Plan, rate_factor
+from eegdx.classifiers.training.stopping import EarlyStopping
+
+
+@dataclass(eq=False)
+class Learner:
+    """One network with its own batches, optimiser, schedule and step count.
+
+    Attributes
+    ----------
+    max_norms : weights, each with the limit on the L2 norm of its slices along axis 0.
+    optimizer : set by the loop, which knows how the weights are laid out.
+    """
+
+    network: Network
+    batches: Batches
+    options: TrainingOptions
+    plan: Plan
+    max_norms: Sequence[tuple[Tensor, float]] = ()
+    stopping: EarlyStopping | None = None
+    step: int = 0
+    optimizer: Adam = field(init=False)
+
+    @property
+    def between_epochs(self) -> bool:
+        return self.step % self.plan.steps_per_epoch == 0
+
+    @property
+    def finished(self) -> bool:
+        return self.step >= self.plan.steps or (
+            self.stopping is not None and self.stopping.exhausted
+        )
+
+    def next_batch(self) -> Batch:
+        """Return this step's batch, prepared for the network's body."""
+        (inputs, targets), rng = self.batches.at_step(self.step, self.plan.batch_size)
+        batch = Batch(self.network.prepare(inputs), targets)
+        alpha = self.options.mixup
+        return mix_up(batch, rng.beta(alpha, alpha)) if alpha else batch
+
+    @torch.no_grad()
+    def update(self, gradients: list[Tensor]) -> None:
+        """Take one optimiser step."""
+        factor = rate_factor(self.options.schedule, self.step, self.plan.steps)
+        self.optimizer.step(gradients, self.options.learning_rate * factor)
+        for weight, limit in self.max_norms:
+            weight.renorm_(2, 0, limit)
+        self.step += 1
+        if self.stopping is not None and (self.between_epochs or self.finished):
+            self.network.refit_batch_norms(self.batches, self.plan.batch_size, self.step)
+            self.stopping.review(self.step)
+            self.network.train()
+
+    def conclude(self) -> None:
+        """Leave the network as it will predict."""
+        if self.stopping is None:
+            self.network.refit_batch_norms(self.batches, self.plan.batch_size, self.step)
+        else:
+            self.network.load_state_dict(self.stopping.best)
+        self.network.zero_grad()
+        self.network.eval()
+
+    def state(self) -> dict[str, Tensor]:
+        """Return, by name, the live tensors that a resumed fit needs."""
+        parts = {"network": self.network.state_dict(), "optimizer": self.optimizer.state()}
+        if self.stopping is not None:
+            parts["stopping"] = self.stopping.state()
+        return {
+            f"{part}/{name}": tensor
+            for part, tensors in parts.items()
+            for name, tensor in tensors.items()
+        }

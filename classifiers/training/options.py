@@ -1,0 +1,90 @@
+"""Settings that every network shares. Importing this loads no torch.
+
+A network changes a default, and keeps its limits and description, by naming the field's type:
+``epochs: Epochs = 80``.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from eegdx.classifiers.entry import Options
+
+Epochs = Annotated[int | None, Field(ge=1, description="Passes over the training rows.")]
+Samples = Annotated[
+    int | None,
+    Field(ge=1, description="Rows to train on in all. With `epochs` too, the shorter holds."),
+]
+BatchSize = Annotated[int, Field(ge=2, description="Rows per optimiser step.")]
+Optimizer = Annotated[
+    Literal["adam", "adamw"],
+    Field(description="Adam adds the weight decay to the gradient; AdamW applies it directly."),
+]
+LearningRate = Annotated[
+    float, Field(gt=0, allow_inf_nan=False, description="Rate that the schedule multiplies.")
+]
+WeightDecay = Annotated[
+    float, Field(ge=0, allow_inf_nan=False, description="Decay of all parameters.")
+]
+Schedule = Annotated[
+    Literal[
+        "constant",
+        "one-decay",
+        "two-decays",
+        "transformer",
+        "cosine",
+        "cosine-1.5",
+        "cosine-2.5",
+        "linear",
+    ],
+    Field(description="How the learning rate changes over the steps."),
+]
+Loss = Annotated[
+    Literal["cross-entropy", "logistic", "one-vs-rest", "hinge"],
+    Field(description="`logistic` is one logit for two classes, and cross-entropy for more."),
+]
+MixUp = Annotated[
+    float, Field(ge=0, allow_inf_nan=False, description="Alpha of MixUp; 0 turns it off.")
+]
+ClipNorm = Annotated[float | None, Field(gt=0, description="Limit on the gradient's L2 norm.")]
+Balance = Annotated[
+    bool, Field(description="Weigh classes alike in the loss, and the subjects of a class.")
+]
+Patience = Annotated[
+    int | None,
+    Field(
+        ge=1,
+        description="Stop after this many epochs without a lower loss on a held-out sixth of "
+        "the training subjects, and keep the best epoch. Unset, the last weights are kept.",
+    ),
+]
+
+
+class TrainingOptions(Options):
+    """How a network is trained."""
+
+    epochs: Epochs = 10
+    samples: Samples = None
+    batch_size: BatchSize = 32
+    optimizer: Optimizer = "adamw"
+    learning_rate: LearningRate = 1e-3
+    weight_decay: WeightDecay = 0.0
+    schedule: Schedule = "constant"
+    loss: Loss = "cross-entropy"
+    mixup: MixUp = 0.0
+    clip_norm: ClipNorm = None
+    balance: Balance = True
+    patience: Patience = None
+    mixed_precision: bool = Field(False, description="Run the training forward pass in bfloat16.")
+    stack: int | None = Field(
+        None,
+        ge=1,
+        description="Folds trained at once, where the network can. Unset: as many as fit in a "
+        "CUDA device's free memory, and one on other devices.",
+    )
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if self.epochs is None and self.samples is None:
+            raise ValueError("set epochs or samples")
+        return self

@@ -1,0 +1,55 @@
+"""Input scaling whose statistics come from the training rows and are saved with the model."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor, nn
+
+
+class Standardize(nn.Module):
+    """A z-score, fitted before training starts.
+
+    Parameters
+    ----------
+    shape : that of the statistics, one entry per axis of a row. Axes of size 1 are pooled, so
+        ``(channels, 1)`` scales each channel of (channels, samples) rows.
+    within_rows : average each row's own standard deviation, as Kim et al. do, instead of
+        pooling the rows.
+    """
+
+    mean: Tensor
+    deviation: Tensor
+
+    def __init__(self, shape: tuple[int, ...], *, within_rows: bool = False) -> None:
+        super().__init__()
+        self.within_rows = within_rows
+        self.register_buffer("mean", torch.zeros(shape))
+        self.register_buffer("deviation", torch.ones(shape))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x - self.mean) / self.deviation
+
+    def fit(self, batches: Iterable[Tensor]) -> None:
+        """Set the statistics from (rows, ...) batches, in memory that does not grow with them."""
+        pooled = [axis + 1 for axis, size in enumerate(self.mean.shape) if size == 1]
+        rows = 0
+        origin = None
+        shift, square, spread = (torch.zeros_like(self.mean) for _ in range(3))
+        for x in batches:
+            # Sums about the first row's mean do not cancel in float32 under a large offset.
+            if origin is None:
+                origin = (x[:1].mean(pooled, keepdim=True) if pooled else x[:1])[0].clone()
+            x = x - origin
+            rows += len(x)
+            shift += len(x) * x.mean([0, *pooled], keepdim=True)[0]
+            if self.within_rows:
+                spread += x.std(pooled, keepdim=True).sum(0)
+            else:
+                square += len(x) * x.square().mean([0, *pooled], keepdim=True)[0]
+        if origin is None:
+            raise ValueError("there are no rows to take statistics from")
+        shift /= rows
+        deviation = spread / rows if self.within_rows else (square / rows - shift**2).sqrt()
+        self.mean.copy_(origin + shift)
+        # An input that never varied in training is only centred, not blown up.
+        self.deviation.copy_(torch.where(deviation > 1e-8, deviation, 1))
