@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from eegdx.classifiers.entry import Runtime
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.runs.cluster import run_on_cluster, worker_device
 from eegdx.pipeline.runs.progress import track
 
 Job = TypeVar("Job")
@@ -50,15 +52,27 @@ class Workers:
         """Return ``function(job)`` for each job, in order, showing progress."""
         if not jobs:
             return []
+        results = dict(track(self._run(function, jobs), len(jobs), description))
+        return [results[number] for number in range(len(jobs))]
+
+    def call(self, function: Callable[[Job], Result], job: Job) -> Result:
+        """Return ``function(job)`` from a worker, with its libraries and its devices."""
+        return dict(self._run(function, [job]))[0]
+
+    def runtime(self, uses_torch: bool) -> Runtime:
+        """Return how the worker that calls this is to run a fit."""
+        device = self.device if uses_torch else "cpu"
+        if self.scheduler and uses_torch:
+            device = worker_device(device)
+        return Runtime(device=device, threads=self.threads)
+
+    def _run(
+        self, function: Callable[[Job], Result], jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Result]]:
         calls = [(number, function, job, self.threads) for number, job in enumerate(jobs)]
         if self.scheduler:
-            from eegdx.pipeline.runs.cluster import run_on_cluster
-
-            finished = run_on_cluster(self.scheduler, _run_job, calls)
-        else:
-            finished = self._run_here(calls)
-        results = dict(track(finished, len(jobs), description))
-        return [results[number] for number in range(len(jobs))]
+            return run_on_cluster(self.scheduler, _run_job, calls)
+        return self._run_here(calls)
 
     def _run_here(self, calls: list[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
         import joblib

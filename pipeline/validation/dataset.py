@@ -1,0 +1,82 @@
+"""The recordings of one task as one model eats them."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.inputs.windows import RecordingInput, Windows
+from eegdx.pipeline.cohort.model import Recording
+from eegdx.pipeline.runs.files import digest
+
+
+@dataclass(frozen=True)
+class Example:
+    """One recording's input, stored under ``key``, and the index of its class."""
+
+    recording: Recording
+    label: int
+    key: str
+    input: RecordingInput
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Examples of a task. Arrays have a value per row of ``windows``."""
+
+    spec: InputSpec
+    classes: tuple[str, ...]
+    examples: tuple[Example, ...]
+
+    def of(self, subjects: Collection[str]) -> "Dataset":
+        """Return the part that belongs to some subjects."""
+        chosen = tuple(item for item in self.examples if item.recording.subject in subjects)
+        return replace(self, examples=chosen)
+
+    @property
+    def windows(self) -> Windows:
+        covariates = {
+            name: [covariate(item.recording, name) for item in self.examples]
+            for name in self.spec.covariates
+        }
+        return Windows.join(self.spec, [item.input for item in self.examples], covariates)
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self._per_row(item.label for item in self.examples)
+
+    @property
+    def subjects(self) -> np.ndarray:
+        return self._per_row(item.recording.subject for item in self.examples)
+
+    @property
+    def recordings(self) -> np.ndarray:
+        return self._per_row(item.recording.id for item in self.examples)
+
+    @property
+    def subject_labels(self) -> dict[str, int]:
+        return {item.recording.subject: item.label for item in self.examples}
+
+    def digest(self, *, labelled: bool = True) -> str:
+        """Return a key for what a model sees of these examples."""
+        return digest(
+            [
+                (
+                    item.key,
+                    item.recording.subject,
+                    item.label if labelled else None,
+                    [covariate(item.recording, name) for name in self.spec.covariates],
+                )
+                for item in self.examples
+            ]
+        )
+
+    def _per_row(self, values: Iterable[object]) -> np.ndarray:
+        return np.repeat(np.array(list(values)), [len(item.input.onsets) for item in self.examples])
+
+
+def covariate(recording: Recording, name: str) -> float:
+    """Return age in years, or sex as 1 for female and 0 for male; NaN where unknown."""
+    value = recording.age if name == "age" else {"F": 1.0, "M": 0.0, None: None}[recording.sex]
+    return float("nan") if value is None else value
