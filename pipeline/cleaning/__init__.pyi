@@ -1,2 +1,12 @@
+from .chain import clean_recording as clean_recording
+from .chain import preprocess as preprocess
 from .quality import Quality as Quality
 from .settings import CleaningSettings as CleaningSettings
+from .steps import band_pass as band_pass
+from .steps import find_bad_channels as find_bad_channels
+from .steps import keep_eyes_closed as keep_eyes_closed
+from .steps import remove_components as remove_components
+from .steps import remove_mains as remove_mains
+from .steps import repair_bursts as repair_bursts
+from .steps import repair_channels as repair_channels
+from .steps import set_reference as set_reference

@@ -1,8 +1,10 @@
 """What cleaning does, as one validated and hashable value."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from eegdx.pipeline.errors import InputError
 
 Mode = Literal["full", "filter", "none"]
 Reference = Literal["average", "ears", "as-is"]
@@ -71,3 +73,34 @@ class CleaningSettings(BaseModel):
         if self.mode == "auto":
             return "none" if already_cleaned else "full"
         return self.mode
+
+    def in_effect(self, already_cleaned: bool) -> dict[str, Any]:
+        """The resolved mode and only the settings that can change its result, as JSON values."""
+        mode = self.resolved_mode(already_cleaned)
+        used = {"reference", "eyes_closed_only", "min_usable_s", "max_bad_channels"}
+        if mode != "none":
+            used |= {"min_span_s", "highpass_hz", "lowpass_hz", "notch", "find_noisy_channels"}
+            if self.highpass_hz or self.lowpass_hz:
+                used.add("filter_order")
+            if self.notch:
+                used.add("mains_hz")
+        if mode == "full":
+            used |= {"asr", "ica"}
+            if self.asr:
+                used.add("asr_cutoff")
+            if self.ica:
+                used |= {"eye_threshold", "muscle_threshold", "seed"}
+        return {"mode": mode} | self.model_dump(mode="json", include=used)
+
+
+def with_overrides(
+    settings: CleaningSettings | None, overrides: dict[str, Any]
+) -> CleaningSettings:
+    """``settings`` (or the defaults) with some fields replaced; InputError for a bad one."""
+    try:
+        return CleaningSettings(**(settings.model_dump() if settings else {}) | overrides)
+    except ValidationError as error:
+        problems = "; ".join(
+            ": ".join([*map(str, problem["loc"]), problem["msg"]]) for problem in error.errors()
+        )
+        raise InputError(f"Bad cleaning settings. {problems}. See CleaningSettings.") from None

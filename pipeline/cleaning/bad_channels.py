@@ -1,0 +1,117 @@
+"""Finding channels that hold no EEG, and rebuilding them from their neighbours."""
+
+import mne
+import numpy as np
+
+from eegdx.pipeline.cleaning.scalp import Scalp
+from eegdx.pipeline.cleaning.sites import HEAD_CENTRE
+from eegdx.pipeline.errors import InputError
+
+_BAND_HZ = (1.0, 40.0)
+_FLAT_RATIO = 0.02  # of the median channel's amplitude
+_FLAT_SHARE = 0.2  # of the frames
+_LOUD_RATIO = 3.0
+_WILD_RATIO = 10.0
+_MIN_SOURCES = 4  # fewer channels neither define a typical one nor support a spline
+
+
+def _band_limited(scalp: Scalp) -> np.ndarray:
+    """Tapered frames (good channels, frames, samples) without drift, mains or fast noise."""
+    frames = scalp.frames(2.0)[scalp.good]
+    length = frames.shape[-1]
+    frames -= frames.mean(axis=-1, keepdims=True)
+    spectra = np.fft.rfft(frames * np.hanning(length))
+    freqs = np.fft.rfftfreq(length, 1 / scalp.sfreq)
+    spectra[..., freqs < _BAND_HZ[0]] = 0
+    kept = max(2, int((freqs <= _BAND_HZ[1]).sum()))
+    return np.fft.irfft(spectra[..., :kept], 2 * kept) * (2 * kept / length)
+
+
+def _best_correlation(frames: np.ndarray) -> np.ndarray:
+    """Each channel's strongest correlation with another. Every frame counts the same."""
+    unit = frames / (np.linalg.norm(frames, axis=-1, keepdims=True) + np.finfo(float).tiny)
+    unit = unit.reshape(len(frames), -1)
+    correlation = np.abs(unit @ unit.T) / frames.shape[1]
+    np.fill_diagonal(correlation, 0)
+    return correlation.max(axis=1)
+
+
+def _flat(frames: np.ndarray) -> np.ndarray:
+    amplitude = frames.std(axis=-1)
+    typical = np.percentile(amplitude, 75, axis=0)
+    alive = amplitude.max(axis=0) > 1e-12
+    if not alive.any():
+        return np.ones(len(frames), dtype=bool)
+    silent = amplitude <= np.maximum(_FLAT_RATIO * typical, 1e-12)
+    return silent[:, alive].mean(axis=1) > _FLAT_SHARE
+
+
+def _noisy(frames: np.ndarray) -> np.ndarray:
+    """Channels that are far too large, large and unlike the rest, or unrelated to all the rest.
+
+    Size alone is a poor sign: eye movements and strong alpha are large too, but neighbours share
+    them. Amplitudes are medians over time, so passing artefacts are left to ASR.
+    """
+    if len(frames) < _MIN_SOURCES:
+        return np.zeros(len(frames), dtype=bool)
+    own = frames - np.median(frames, axis=0)
+    amplitude = np.median(own.std(axis=-1), axis=1)
+    loud = amplitude > _LOUD_RATIO * np.median(amplitude)
+    wild = amplitude > _WILD_RATIO * np.median(amplitude)
+    agreement, own_agreement = _best_correlation(frames), _best_correlation(own)
+    unrelated = (agreement < 0.25) & (np.median(agreement) > 0.6)
+    return (wild & (own_agreement < 0.8)) | (loud & (own_agreement < 0.4)) | unrelated
+
+
+def mark_bad_channels(scalp: Scalp, *, noisy: bool) -> None:
+    """Add flat and, if asked, noisy channels to ``scalp.bad``."""
+    if not (len(scalp.spans) and len(scalp.good)):
+        return
+    names = np.array(scalp.names)[scalp.good]
+    frames = _band_limited(scalp)
+    flat = _flat(frames)
+    scalp.bad |= dict.fromkeys(names[flat].tolist(), "flat")
+    if noisy:
+        scalp.bad |= dict.fromkeys(names[~flat][_noisy(frames[~flat])].tolist(), "noisy")
+
+
+def _listing(scalp: Scalp) -> str:
+    return ", ".join(f"{name} ({scalp.bad[name]})" for name in scalp.names if name in scalp.bad)
+
+
+def require_repairable(scalp: Scalp, limit: int) -> None:
+    """Raise InputError when too many channels are bad."""
+    if len(scalp.bad) > limit:
+        raise InputError(
+            f"{len(scalp.bad)} of {len(scalp.names)} channels are bad, and at most {limit} are "
+            f"interpolated: {_listing(scalp)}. Choose a subset of channels or raise "
+            "max_bad_channels."
+        )
+    if scalp.bad and len(scalp.good) < (_MIN_SOURCES if scalp.canonical else 1):
+        raise InputError(
+            f"Too few good channels are left to interpolate {_listing(scalp)}. "
+            "Choose other channels."
+        )
+
+
+def interpolate(scalp: Scalp) -> None:
+    """Replace the bad channels by spherical splines through the good ones."""
+    if not scalp.bad:
+        return
+    if np.isnan(scalp.positions).any() or len(scalp.good) < _MIN_SOURCES:
+        scalp.notes.append(
+            f"Marked {_listing(scalp)} as bad without repair: that takes electrode positions "
+            f"and {_MIN_SOURCES} good channels."
+        )
+        return
+    # Interpolating the identity gives MNE's weights without another copy of the signal.
+    info = mne.create_info(scalp.names, scalp.sfreq, "eeg")
+    positions = dict(zip(scalp.names, scalp.positions, strict=True))
+    info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
+    info["bads"] = list(scalp.bad)
+    identity = mne.io.RawArray(np.eye(len(scalp.names)), info, verbose="error")
+    weights = identity.interpolate_bads(origin=tuple(HEAD_CENTRE), verbose="error").get_data()
+    rows = [scalp.names.index(name) for name in scalp.bad]
+    scalp.data[rows] = weights[rows] @ scalp.data
+    scalp.repaired = True
+    scalp.notes.append(f"Interpolated {_listing(scalp)}.")

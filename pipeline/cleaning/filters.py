@@ -1,0 +1,120 @@
+"""Zero-phase Butterworth and notch filters, run on each span by itself."""
+
+import numpy as np
+from scipy import signal
+
+from eegdx.pipeline.cleaning.scalp import Scalp
+
+_MAINS_HZ = (50.0, 60.0)
+_NOTCH_HALF_WIDTH_HZ = 1.5
+_HUM_PROMINENCE_DB = 6.0
+_HIGHEST_HARMONIC_HZ = 250.0
+
+
+def butterworth(x: np.ndarray, sfreq: float, hz: float, kind: str, order: int = 4) -> np.ndarray:
+    """High-pass or low-pass (..., samples) forwards and backwards."""
+    sos = signal.butter(order, hz, kind, fs=sfreq, output="sos")
+    pad = min(x.shape[-1] - 1, round(2 * order * sfreq / hz))
+    # An odd reflection shifts the level by twice the last sample, which makes a high-pass ring.
+    padtype = "even" if kind == "highpass" else "odd"
+    return signal.sosfiltfilt(sos, x, padtype=padtype, padlen=pad)
+
+
+def high_pass(scalp: Scalp, hz: float, order: int) -> None:
+    """Remove what lies below ``hz``; 0 does nothing."""
+    if hz and _apply_edge(scalp, hz, "highpass", order):
+        scalp.highpass = max(scalp.highpass, hz)
+
+
+def low_pass(scalp: Scalp, hz: float, order: int) -> None:
+    """Remove what lies above ``hz``; 0 does nothing."""
+    if hz and _apply_edge(scalp, hz, "lowpass", order):
+        scalp.lowpass = min(scalp.lowpass, hz)
+
+
+def _apply_edge(scalp: Scalp, hz: float, kind: str, order: int) -> bool:
+    if hz >= scalp.sfreq / 2:
+        scalp.notes.append(
+            f"Skipped the {hz:g} Hz {kind} filter: the recording ends at {scalp.sfreq / 2:g} Hz."
+        )
+        return False
+    for piece in scalp.pieces():
+        piece[:] = butterworth(piece, scalp.sfreq, hz, kind, order)
+    return True
+
+
+def hum_prominence(scalp: Scalp, candidates: list[float]) -> dict[float, float]:
+    """How many dB each frequency stands above its surroundings, in the upper quartile of channels.
+
+    Frequencies that the recording's rate cannot hold are left out.
+    """
+    frames = scalp.frames(2.0, limit=60)[scalp.good]
+    freqs, power = signal.periodogram(frames, scalp.sfreq, "hann")
+    power = power.mean(axis=1) + np.finfo(float).tiny
+    prominence = {}
+    for hz in candidates:
+        distance = np.abs(freqs - hz)
+        peak, around = distance <= 0.6, (distance >= 2) & (distance <= 5)
+        if _can_notch(hz, scalp.sfreq) and peak.any() and around.any():
+            ratio = power[:, peak].max(axis=1) / np.median(power[:, around], axis=1)
+            prominence[hz] = float(10 * np.log10(np.percentile(ratio, 75)))
+    return prominence
+
+
+def _can_notch(hz: float, sfreq: float) -> bool:
+    return hz + _NOTCH_HALF_WIDTH_HZ < sfreq / 2
+
+
+def _find_mains(scalp: Scalp) -> float | None:
+    stated = scalp.source.info["line_freq"]
+    prominence = hum_prominence(scalp, [*_MAINS_HZ, stated] if stated else [*_MAINS_HZ])
+    humming = {hz: db for hz, db in prominence.items() if db >= _HUM_PROMINENCE_DB}
+    if stated and (stated in humming or not humming):
+        return float(stated)
+    if not humming:
+        cause = (
+            "the spectrum shows no mains hum"
+            if prominence
+            else f"mains lies beyond a recording that ends at {scalp.sfreq / 2:g} Hz"
+        )
+        scalp.notes.append(f"Skipped the notch: {cause}.")
+        return None
+    seen = max(humming, key=humming.__getitem__)
+    if stated:
+        scalp.notes.append(f"Mains is stated as {stated:g} Hz, but the hum is at {seen:g} Hz.")
+    return seen
+
+
+def notch(scalp: Scalp, hz: float | None) -> float | None:
+    """Remove mains and its harmonics. Returns the frequency, or None when it was skipped."""
+    hz = hz or _find_mains(scalp)
+    if hz is None:
+        return None
+    harmonics = np.arange(hz, max(hz, _HIGHEST_HARMONIC_HZ) + 1, hz)
+    harmonics = harmonics[[_can_notch(harmonic, scalp.sfreq) for harmonic in harmonics]]
+    if not len(harmonics):
+        scalp.notes.append(
+            f"Skipped the {hz:g} Hz notch: the recording ends at {scalp.sfreq / 2:g} Hz."
+        )
+        return None
+    bands = harmonics[:, None] + [-_NOTCH_HALF_WIDTH_HZ, _NOTCH_HALF_WIDTH_HZ]
+    sos = np.vstack([signal.butter(2, b, "bandstop", fs=scalp.sfreq, output="sos") for b in bands])
+    for piece in scalp.pieces():
+        pad = min(piece.shape[1] - 1, round(scalp.sfreq))
+        head = _continuation(piece[:, : pad + 1], harmonics / scalp.sfreq)
+        tail = _continuation(piece[:, ::-1][:, : pad + 1], harmonics / scalp.sfreq)
+        padded = np.hstack([head[:, ::-1], piece, tail])
+        piece[:] = signal.sosfiltfilt(sos, padded, padtype=None)[:, pad : pad + piece.shape[1]]
+    return hz
+
+
+def _continuation(edge: np.ndarray, cycles_per_sample: np.ndarray) -> np.ndarray:
+    """Samples -1, -2, ... before ``edge``: its mirror image, but with the hum carried on in phase.
+
+    A plain mirror breaks the hum's phase, and the notch then rings at every discontinuity.
+    """
+    phase = 2 * np.pi * cycles_per_sample[:, None] * np.arange(edge.shape[1])
+    basis = np.vstack([np.sin(phase), np.cos(phase), np.ones(edge.shape[1])])
+    sines = np.linalg.lstsq(basis.T, edge.T, rcond=1e-6)[0][: len(phase)]
+    # Mirroring keeps a cosine in phase and inverts a sine.
+    return (edge - 2 * sines.T @ np.sin(phase))[:, 1:]

@@ -1,0 +1,182 @@
+"""The working copy that every cleaning step changes in place."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import mne
+import numpy as np
+
+from eegdx.pipeline.cleaning.sites import channel_positions, scalp_picks, site_of, template_position
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.channels import EXTRAS
+from eegdx.pipeline.reading.spans import usable_spans
+
+# A channel that has no numbers for more than this share of the time is bad; a shorter gap makes
+# that stretch bad instead.
+_MAX_GAP_SHARE = 0.2
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """The (n, 2) [start, stop) indices of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+@dataclass
+class Scalp:
+    """A recording's scalp channels as an array, with what is known about them."""
+
+    source: mne.io.BaseRaw  # never written to
+    data: np.ndarray  # (channels, samples), volts
+    names: list[str]
+    picks: list[int | None]  # each row's index in the source; None for a missing channel
+    positions: np.ndarray  # (channels, 3), NaN where unknown
+    spans: np.ndarray  # (n, 2), continuous and usable
+    highpass: float
+    lowpass: float
+    canonical: bool
+    bad: dict[str, str] = field(default_factory=dict)
+    repaired: bool = False
+    rereferenced: bool = False
+    excluded: list[tuple[int, int, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_raw(cls, raw: mne.io.BaseRaw, channels: Sequence[str] | None = None) -> Self:
+        """Copy the scalp channels under their own names, or exactly the sites in ``channels``."""
+        if not isinstance(raw, mne.io.BaseRaw):
+            raise TypeError(f"Expected an MNE Raw, got {type(raw).__name__}; see read_recording.")
+        found = scalp_picks(raw.info)
+        if not found:
+            raise InputError("The recording has no channel of type EEG. Set the channel types.")
+        picks: list[int | None] = list(found)
+        if channels is not None:
+            by_site = {site_of(raw.ch_names[pick]).upper(): pick for pick in found}
+            picks = [by_site.get(site_of(name).upper()) for name in channels]
+        names = list(channels) if channels is not None else [raw.ch_names[p] for p in found]
+
+        scalp = cls(
+            source=raw,
+            data=np.zeros((len(names), raw.n_times)),
+            names=names,
+            picks=picks,
+            positions=np.array([template_position(name) for name in names]),
+            spans=usable_spans(raw),
+            highpass=raw.info["highpass"],
+            lowpass=raw.info["lowpass"],
+            canonical=channels is not None,
+        )
+        present = {row: pick for row, pick in enumerate(picks) if pick is not None}
+        if present:
+            scalp.data[list(present)] = raw.get_data(list(present.values()), verbose="error")
+            scalp.positions[list(present)] = channel_positions(raw.info, list(present.values()))
+        for name, pick in zip(names, picks, strict=True):
+            if pick is None:
+                scalp.bad[name] = "missing"
+            elif raw.ch_names[pick] in raw.info["bads"]:
+                scalp.bad[name] = "marked"
+        scalp._set_gaps_aside()
+        return scalp
+
+    def _set_gaps_aside(self) -> None:
+        gaps = ~np.isfinite(self.data)
+        if not gaps.any():
+            return
+        self.data[gaps] = 0.0
+        recorded = self.usable() & ~gaps[self.good].all(axis=0)
+        for name, row in zip(self.names, gaps, strict=True):
+            if row[recorded].sum() > _MAX_GAP_SHARE * recorded.sum():
+                self.bad[name] = "missing"
+        self.exclude(gaps[self.good].any(axis=0), "BAD_not_a_number", "values that are not numbers")
+
+    @property
+    def sfreq(self) -> float:
+        return float(self.source.info["sfreq"])
+
+    @property
+    def good(self) -> np.ndarray:
+        """Rows of the channels that are not bad."""
+        return np.flatnonzero([name not in self.bad for name in self.names])
+
+    @property
+    def usable_seconds(self) -> float:
+        return float(np.diff(self.spans).sum() / self.sfreq)
+
+    def usable(self) -> np.ndarray:
+        """Boolean (samples,): True inside a span."""
+        mask = np.zeros(self.data.shape[1], dtype=bool)
+        for start, stop in self.spans:
+            mask[start:stop] = True
+        return mask
+
+    def pieces(self) -> Iterator[np.ndarray]:
+        """A writable view (channels, samples) of each span."""
+        for start, stop in self.spans:
+            yield self.data[:, start:stop]
+
+    def frame_starts(self, seconds: float, limit: int) -> tuple[np.ndarray, int]:
+        """Starts of up to ``limit`` frames spread over the spans, and the frames' length.
+
+        Frames are shorter than asked for when no span is that long.
+        """
+        length = max(1, min(round(seconds * self.sfreq), int(np.diff(self.spans).max(initial=0))))
+        starts = np.array(
+            [at for start, stop in self.spans for at in range(start, stop - length + 1, length)],
+            dtype=int,
+        )
+        if len(starts) > limit:
+            starts = starts[np.linspace(0, len(starts) - 1, limit).astype(int)]
+        return starts, length
+
+    def frames(self, seconds: float, limit: int = 120) -> np.ndarray:
+        """A copy (channels, frames, samples) of the frames of `frame_starts`."""
+        starts, length = self.frame_starts(seconds, limit)
+        return self.data[:, starts[:, None] + np.arange(length)]
+
+    def exclude(self, mask: np.ndarray, description: str, cause: str) -> None:
+        """Take the samples of a Boolean mask out of the spans, and say so."""
+        mask = mask & self.usable()
+        if not mask.any():
+            return
+        self.excluded += [(int(start), int(stop), description) for start, stop in runs(mask)]
+        self.spans = np.concatenate([start + runs(~mask[start:stop]) for start, stop in self.spans])
+        self.notes.append(f"Left out {mask.sum() / self.sfreq:.1f} s: {cause}.")
+
+    def to_raw(self) -> mne.io.BaseRaw:
+        """A new Raw with this signal, the source's annotations and its other channels."""
+        raw = self._canonical_raw() if self.canonical else self._raw_like_source()
+        others = [name for name in raw.info["bads"] if name not in self.names]
+        raw.info["bads"] = others + ([] if self.repaired else list(self.bad))
+        with raw.info._unlock():  # MNE has no public way to record a filter of one's own
+            raw.info["highpass"], raw.info["lowpass"] = self.highpass, self.lowpass
+        if self.rereferenced:
+            raw.set_eeg_reference([], verbose="error")
+        for start, stop, description in self.excluded:
+            onset = raw.first_time + start / self.sfreq
+            raw.annotations.append(onset, (stop - start) / self.sfreq, description)
+        return raw
+
+    def _raw_like_source(self) -> mne.io.BaseRaw:
+        raw = self.source.copy().load_data(verbose="error")
+        raw[self.picks, :] = self.data
+        strays = {
+            name: "misc"
+            for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+            if kind == "eeg" and name not in self.names
+        }
+        # Left as EEG, these uncleaned channels would leak into any later average reference.
+        return raw.set_channel_types(strays, on_unit_change="ignore") if strays else raw
+
+    def _canonical_raw(self) -> mne.io.BaseRaw:
+        source = self.source
+        extras = [name for name in ("EKG", "Photic") if name in source.ch_names]
+        types = ["eeg"] * len(self.names) + [EXTRAS[name] for name in extras]
+        info = mne.create_info(self.names + extras, self.sfreq, types)
+        info["line_freq"] = source.info["line_freq"]
+        positions = dict(zip(self.names, self.positions, strict=True))
+        info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
+        data = np.vstack([self.data, source.get_data(extras)]) if extras else self.data
+        raw = mne.io.RawArray(data, info, verbose="error")
+        marks = source.annotations
+        raw.annotations.append(marks.onset - source.first_time, marks.duration, marks.description)
+        return raw

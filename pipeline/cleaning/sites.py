@@ -1,0 +1,76 @@
+"""Where on the head a channel lies, judging by its name."""
+
+import re
+from functools import cache
+
+import mne
+import numpy as np
+
+from eegdx.pipeline.reading.channels import canonical_site
+
+_EARS = {"A1": "A1", "M1": "A1", "A2": "A2", "M2": "A2"}
+_LABEL = re.compile(r"(?:EEG[ _]*)?(\w+?)\.*(?:[ -](?:REF|LE|AVG|AV|AR|A1|A2|M1|M2|A1A2))?", re.I)
+
+#: Centre of the sphere that best fits the template's electrodes, in MNE's head frame (metres).
+HEAD_CENTRE = np.array([-0.001, 0.015, 0.041])
+
+
+@cache
+def _template() -> dict[str, np.ndarray]:
+    # MNE 1.13 renamed the template.
+    known = mne.channels.get_builtin_montages()
+    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
+    montage = mne.channels.make_standard_montage(name)
+    to_head = mne.channels.compute_native_head_t(montage)
+    return {
+        label.upper(): mne.transforms.apply_trans(to_head, position)
+        for label, position in montage.get_positions()["ch_pos"].items()
+    }
+
+
+def site_of(label: str) -> str:
+    """The electrode that a label means: T3 for ``EEG T7-REF``. Other labels come back unchanged."""
+    match = _LABEL.fullmatch(label.strip())
+    if match is None or label.upper().endswith(("A1-A2", "A2-A1", "M1-M2", "M2-M1")):
+        return label
+    return canonical_site(match[1]) or _EARS.get(match[1].upper(), match[1])
+
+
+def template_position(label: str) -> np.ndarray:
+    """Position (3,) in metres in MNE's head frame; NaN for a label that is no 10-05 site."""
+    return _template().get(site_of(label).upper(), np.full(3, np.nan))
+
+
+def channel_positions(info: mne.Info, picks: list[int]) -> np.ndarray:
+    """Positions (picks, 3): the recording's own where it has them, otherwise the template's."""
+    rows = []
+    for pick in picks:
+        own = info["chs"][pick]["loc"][:3]
+        is_set = np.isfinite(own).all() and own.any()
+        rows.append(own if is_set else template_position(info["ch_names"][pick]))
+    return np.array(rows).reshape(-1, 3)
+
+
+def scalp_picks(info: mne.Info) -> list[int]:
+    """Indices of the scalp channels.
+
+    Readers type every channel of an EDF as EEG, so ears are left out, and so are channels
+    without a position, unless most have none.
+    """
+    eeg = [
+        int(pick)
+        for pick in mne.pick_types(info, eeg=True, exclude=[])
+        if site_of(info["ch_names"][pick]) not in ("A1", "A2")
+    ]
+    located = np.isfinite(channel_positions(info, eeg)).all(axis=1)
+    if 2 * located.sum() > len(eeg):
+        return [pick for pick, known in zip(eeg, located, strict=True) if known]
+    return [int(pick) for pick in mne.pick_types(info, eeg=True, exclude=[])]
+
+
+def top_view(positions: np.ndarray) -> np.ndarray:
+    """Flatten (n, 3) positions to (n, 2): nose up, the head's equator at radius 1."""
+    x, y, z = (positions - HEAD_CENTRE).T
+    radius = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    angle = np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])

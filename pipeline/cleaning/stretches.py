@@ -1,0 +1,73 @@
+"""Choosing the stretches of a recording that are worth cleaning."""
+
+import numpy as np
+
+from eegdx.pipeline.cleaning.scalp import Scalp
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.spans import EYES_CLOSED, EYES_OPEN
+
+_BLOCK_S = 0.25
+_SAME_VOLTS = 0.05e-6
+
+
+def _annotated(scalp: Scalp, state: str) -> np.ndarray:
+    """Samples in one eye state. A mark without a duration holds until the next eye mark."""
+    raw = scalp.source
+    marks = [
+        (mark["onset"] - raw.first_time, mark["duration"], label)
+        for mark in raw.annotations
+        if (label := "_".join(mark["description"].lower().split())) in (EYES_CLOSED, EYES_OPEN)
+    ]
+    following = [onset for onset, _, _ in marks[1:]] + [raw.n_times / scalp.sfreq]
+    mask = np.zeros(raw.n_times, dtype=bool)
+    for (onset, duration, label), next_onset in zip(marks, following, strict=False):
+        if label == state:
+            end = onset + duration if duration else next_onset
+            mask[max(0, round(onset * scalp.sfreq)) : round(end * scalp.sfreq)] = True
+    return mask
+
+
+def exclude_open_eyes(scalp: Scalp) -> None:
+    """Keep what is annotated as eyes closed or, failing that, what is not annotated as open."""
+    closed, opened = _annotated(scalp, EYES_CLOSED), _annotated(scalp, EYES_OPEN)
+    if not (closed.any() or opened.any()):
+        scalp.notes.append("No annotation gives the state of the eyes, so all signal is used.")
+    scalp.exclude(opened | ~closed if closed.any() else opened, "BAD_eyes", "eyes not closed")
+
+
+def exclude_dead_stretches(scalp: Scalp) -> None:
+    """Leave out dropouts and calibration pulses, where all channels move as one or not at all."""
+    good, block = scalp.good, max(4, round(_BLOCK_S * scalp.sfreq))
+    if len(good) < 3:
+        return
+    dead = np.zeros(scalp.data.shape[1], dtype=bool)
+    for (start, stop), piece in zip(scalp.spans, scalp.pieces(), strict=True):
+        edges = np.arange(0, max(1, stop - start - block + 1), block)
+        differences = piece[good[1:]] - piece[good[0]]
+        ranges = np.maximum.reduceat(differences, edges, axis=1)
+        ranges -= np.minimum.reduceat(differences, edges, axis=1)
+        same = ranges.max(axis=0) < _SAME_VOLTS
+        # The neighbouring blocks hold the step back to real signal.
+        same = np.convolve(same, np.ones(3))[1:-1] > 0
+        dead[start:stop] = np.repeat(same, np.diff(edges, append=stop - start))
+    scalp.exclude(dead, "BAD_no_signal", "all channels flat or identical, as in a calibration")
+
+
+def exclude_short_spans(scalp: Scalp, seconds: float) -> None:
+    """Leave out spans too short to filter."""
+    short = np.zeros(scalp.data.shape[1], dtype=bool)
+    for start, stop in scalp.spans:
+        short[start:stop] = stop - start < max(4, round(seconds * scalp.sfreq))
+    scalp.exclude(short, "BAD_too_short", f"pieces shorter than {seconds:g} s")
+
+
+def require_usable(scalp: Scalp, seconds: float) -> None:
+    """Raise InputError unless at least ``seconds`` are left."""
+    if scalp.usable_seconds < seconds:
+        total = scalp.data.shape[1] / scalp.sfreq
+        message = (
+            f"Only {scalp.usable_seconds:.1f} s of {total:.1f} s are usable, and cleaning needs "
+            f"{seconds:g} s (min_usable_s)."
+        )
+        remedy = "Check the recording's length, unit and BAD annotations."
+        raise InputError(" ".join([message, *scalp.notes, remedy]))

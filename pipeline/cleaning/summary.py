@@ -1,0 +1,72 @@
+"""Small views of a signal before and after cleaning, for quality control."""
+
+import numpy as np
+from scipy import signal
+
+from eegdx.pipeline.cleaning.quality import Spectrum, Trace
+from eegdx.pipeline.cleaning.scalp import Scalp
+from eegdx.pipeline.cleaning.sites import site_of
+
+_TRACE_SITES = ("Fp1", "F7", "T4", "Cz", "O1")
+_TRACE_SECONDS = 4.0
+_TRACE_SFREQ = 125.0
+_HIGHEST_HZ = 125.0
+_HIGHEST_CHANNEL_HZ = 45.0
+
+
+def _decibels(power: np.ndarray) -> list:
+    return (10 * np.log10(np.maximum(power * 1e12, 1e-10))).round(1).tolist()
+
+
+class Snapshot:
+    """Frames of the signal as it is now, to be compared with the same frames after cleaning."""
+
+    def __init__(self, scalp: Scalp, *, average: bool) -> None:
+        self._starts, _ = scalp.frame_starts(_TRACE_SECONDS, limit=90)
+        self._sfreq, self._good = scalp.sfreq, scalp.good
+        self._before = self._frames(scalp)
+        if average and len(self._good) > 1:
+            # In the result's reference, so that the comparison shows cleaning alone.
+            self._before -= self._before[self._good].mean(axis=0)
+
+    @staticmethod
+    def _frames(scalp: Scalp) -> np.ndarray:
+        frames = scalp.frames(_TRACE_SECONDS, limit=90)
+        return frames - frames.mean(axis=-1, keepdims=True)
+
+    def compare(self, scalp: Scalp) -> tuple[Spectrum, Trace, float]:
+        """Spectra, a trace and the cleaned signal's typical amplitude in µV."""
+        after = self._frames(scalp)
+        amplitude = float(np.median(after.std(axis=(1, 2))) * 1e6)
+        return self._spectrum(after), self._trace(after, scalp.names), round(amplitude, 2)
+
+    def _spectrum(self, after: np.ndarray) -> Spectrum:
+        length = min(after.shape[-1], round(2 * self._sfreq))
+        pair = np.stack([self._before, after])
+        freqs, power = signal.welch(pair, self._sfreq, nperseg=length, noverlap=0)
+        before_power, after_power = power.mean(axis=2)
+        shown = (freqs > 0) & (freqs <= _HIGHEST_HZ)
+        per_channel = shown & (freqs <= _HIGHEST_CHANNEL_HZ)
+        return Spectrum(
+            freqs_hz=freqs[shown].round(3).tolist(),
+            before_db=_decibels(before_power[self._good].mean(axis=0)[shown]),
+            after_db=_decibels(after_power[self._good].mean(axis=0)[shown]),
+            channel_freqs_hz=freqs[per_channel].round(3).tolist(),
+            channels_db=_decibels(after_power[:, per_channel]),
+        )
+
+    def _trace(self, after: np.ndarray, names: list[str]) -> Trace:
+        rows = [row for row, name in enumerate(names) if site_of(name) in _TRACE_SITES]
+        rows = rows or list(range(len(names)))[: len(_TRACE_SITES)]
+        pair = np.stack([self._before[rows], after[rows]]) * 1e6
+        frame = int(((pair[0] - pair[1]) ** 2).sum(axis=(0, 2)).round(6).argmax())
+        step = max(1, int(np.ceil(self._sfreq / _TRACE_SFREQ - 0.1)))
+        # Plain thinning keeps the amplitude of hum and muscle visible; a low-pass would hide it.
+        before_uv, after_uv = pair[:, :, frame, ::step].round(1).tolist()
+        return Trace(
+            onset_s=float(self._starts[frame] / self._sfreq),
+            sfreq=self._sfreq / step,
+            channels=[names[row] for row in rows],
+            before_uv=before_uv,
+            after_uv=after_uv,
+        )

@@ -1,0 +1,5 @@
+from .artefacts import add_blinks as add_blinks
+from .artefacts import add_mains as add_mains
+from .artefacts import add_muscle as add_muscle
+from .cohort import write_cohort as write_cohort
+from .resting import simulate_recording as simulate_recording

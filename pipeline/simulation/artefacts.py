@@ -1,0 +1,111 @@
+"""Blinks, muscle bursts and mains hum, added to a copy of any Raw.
+
+Each addition depends on the seed and on the recording's layout, never on its signal, so the
+difference between result and input is the known artefact.
+"""
+
+import numpy as np
+from mne.io import BaseRaw
+from scipy.signal import windows
+
+from eegdx.pipeline.cleaning.sites import channel_positions, scalp_picks
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.simulation.sources import (
+    Seed,
+    coloured_noise,
+    dipole_fields,
+    on_sphere,
+    under,
+    unit,
+)
+
+_EYES = np.array([[-0.33, 0.80, -0.42], [0.33, 0.80, -0.42]])
+_MUSCLE_SITES = ("T3", "T4", "F7", "F8", "T5", "T6")
+
+
+def _electrodes(raw: BaseRaw) -> np.ndarray:
+    positions = channel_positions(raw.info, scalp_picks(raw.info))
+    if not len(positions) or np.isnan(positions).any():
+        raise InputError(
+            "Blinks and muscle need electrode positions: use 10-20 names or a montage."
+        )
+    return on_sphere(positions)
+
+
+def _plus(raw: BaseRaw, microvolts: np.ndarray) -> BaseRaw:
+    result, picks = raw.copy().load_data(verbose="error"), scalp_picks(raw.info)
+    result[picks, :] = result.get_data(picks) + microvolts * 1e-6
+    return result
+
+
+def _events(
+    rng: np.random.Generator, raw: BaseRaw, per_minute: float, seconds: tuple[float, float]
+) -> list[slice]:
+    """One event at a random place in each equal share of the recording."""
+    sfreq = raw.info["sfreq"]
+    count = int(np.ceil(per_minute * raw.n_times / sfreq / 60))
+    edges = np.linspace(0, raw.n_times, count + 1).astype(int)
+    events = []
+    for first, room in zip(edges, np.diff(edges), strict=False):
+        length = min(room, round(rng.uniform(*seconds) * sfreq))
+        start = first + rng.integers(room - length + 1)
+        events.append(slice(start, start + length))
+    return events
+
+
+def add_blinks(
+    raw: BaseRaw, *, per_minute: float = 12.0, microvolts: float = 150.0, seed: Seed = 0
+) -> BaseRaw:
+    """Add blinks of 0.3 to 0.5 s that peak near ``microvolts`` at the forehead."""
+    rng = np.random.default_rng(seed)
+    field = dipole_fields(_electrodes(raw), _EYES, unit(np.array([0.0, 0.5, 1.0]))).sum(axis=1)
+    course = np.zeros(raw.n_times)
+    for event in _events(rng, raw, per_minute, (0.3, 0.5)):
+        # The lid closes faster than it opens.
+        phase = np.linspace(0, 1, event.stop - event.start) ** 0.7
+        course[event] = rng.uniform(0.7, 1.3) * np.sin(np.pi * phase) ** 2
+    return _plus(raw, microvolts * np.outer(field / np.abs(field).max(), course))
+
+
+def add_muscle(
+    raw: BaseRaw, *, per_minute: float = 4.0, microvolts: float = 40.0, seed: Seed = 0
+) -> BaseRaw:
+    """Add bursts of 0.5 to 2 s from the temporal muscles, with an RMS near ``microvolts``.
+
+    Their power lies mostly between 20 and 150 Hz, and each burst comes from two of six places.
+    """
+    rng = np.random.default_rng(seed)
+    places = unit(under(*_MUSCLE_SITES) + rng.normal(0, 0.06, (len(_MUSCLE_SITES), 3)))
+    distances = np.linalg.norm(_electrodes(raw)[:, None] - places, axis=-1)
+    fields = 1 / (1 + (distances / 0.25) ** 2) ** 1.5
+    fields /= fields.max(axis=0)
+    bursts = np.zeros((len(fields), raw.n_times))
+    for event in _events(rng, raw, per_minute, (0.5, 2.0)):
+        length = event.stop - event.start
+        freqs = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
+        spectrum = freqs**2 / (freqs**2 + 25**2) / (1 + (freqs / 110) ** 2)
+        activity = coloured_noise(rng, spectrum, 2, length) * windows.tukey(length, 0.4)
+        active = rng.choice(len(places), 2, replace=False)
+        bursts[:, event] = rng.uniform(0.7, 1.3) * fields[:, active] @ activity
+    return _plus(raw, microvolts * bursts)
+
+
+def add_mains(
+    raw: BaseRaw, *, hz: float = 50.0, microvolts: float = 20.0, seed: Seed = 0
+) -> BaseRaw:
+    """Add hum with an amplitude near ``microvolts``, and two harmonics where the rate allows.
+
+    Its frequency wanders by 0.03 Hz and its amplitude by a tenth, as on a real grid.
+    """
+    if hz >= raw.info["sfreq"] / 2:
+        raise InputError(f"A recording at {raw.info['sfreq']:g} Hz cannot hold {hz:g} Hz hum.")
+    rng = np.random.default_rng(seed)
+    channels = len(scalp_picks(raw.info))
+    wander, swell = np.sin(2 * np.pi * (raw.times / [[37], [11]] + rng.random((2, 1))))
+    phase = 2 * np.pi * np.cumsum(hz + 0.03 * wander) / raw.info["sfreq"]
+    hum = np.zeros((channels, raw.n_times))
+    for harmonic, strength in ((1, 1.0), (2, 0.1), (3, 0.2)):
+        if harmonic * hz < raw.info["sfreq"] / 2:
+            gains = rng.uniform(0.4, 1.6, channels) * np.exp(0.5j * rng.standard_normal(channels))
+            hum += strength * np.outer(gains, np.exp(1j * harmonic * phase)).real
+    return _plus(raw, microvolts * (1 + 0.1 * swell) * hum)
