@@ -64,7 +64,7 @@ def _load_or_build(command: list[str], library: Path) -> ctypes.CDLL:
     # Workers may race here. Each builds its own copy, and the rename is atomic.
     with tempfile.TemporaryDirectory(dir=library.parent) as private:
         built = Path(private, library.name)
-        _run([*command, "-shared", str(SOURCES / "encoder.c"), "-o", str(built), "-lm"])
+        _run([*command, "-shared", *map(str, sorted(SOURCES.glob("*.c"))), "-o", str(built), "-lm"])
         built.replace(library)
     return ctypes.CDLL(str(library))
 

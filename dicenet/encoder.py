@@ -10,19 +10,6 @@ from eegdx.dicenet import kernel
 from eegdx.dicenet.blocked import BlockedFeedForward
 
 
-def fast_path_applies(*tensors: Tensor) -> bool:
-    """Whether these are ordinary float32 CPU tensors, with nothing tracing or transforming them."""
-    return not (
-        torch.compiler.is_compiling()
-        or torch.jit.is_tracing()
-        or torch._C._are_functorch_transforms_active()
-        or torch.is_autocast_enabled("cpu")
-    ) and all(
-        type(tensor) in (Tensor, nn.Parameter) and tensor.is_cpu and tensor.dtype == torch.float32
-        for tensor in tensors
-    )
-
-
 class EncoderLayer(nn.Module):
     """``nn.TransformerEncoderLayer(batch_first=True)`` for any width and head count.
 
@@ -51,7 +38,7 @@ class EncoderLayer(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         layers = self.in_proj, self.out_proj, self.norm1, self.linear1, self.linear2, self.norm2
         weights = [tensor for layer in layers for tensor in (layer.weight, layer.bias)]
-        fast = self.fast and fast_path_applies(x, *weights)
+        fast = self.fast and kernel.fast_path_applies(x, *weights)
         if fast and (code := kernel.library()):
             return kernel.CompiledEncoderLayer.apply(code, self._shape(x, weights), x, *weights)
         x = self.norm1(x + self._drop(self._attend(x)))
@@ -72,7 +59,7 @@ class EncoderLayer(nn.Module):
         fed = BlockedFeedForward.apply(x.flatten(0, 1), *weights, *self._draw_dropout())
         return fed.view_as(x) + self.linear2.bias
 
-    def _shape(self, x: Tensor, weights: list[Tensor]) -> kernel.Shape:
+    def _shape(self, x: Tensor, weights: list[Tensor]) -> kernel.EncoderShape:
         # The kernel trusts these sizes with raw memory.
         width, attended = self.out_proj.out_features, self.out_proj.in_features
         if x.shape[2:] != (width,) or [weight.shape for weight in weights] != self._weight_shapes:
@@ -82,7 +69,7 @@ class EncoderLayer(nn.Module):
             )
         rate, seed = self._draw_dropout()
         sizes = self.heads, attended // self.heads, self.linear1.out_features
-        return kernel.Shape(*x.shape, *sizes, seed, rate, self.norm1.eps)
+        return kernel.EncoderShape(*x.shape, *sizes, seed, rate, self.norm1.eps)
 
     def _draw_dropout(self) -> tuple[float, int]:
         """This call's rate and seed. The seed comes from torch's generator, as any mask does."""

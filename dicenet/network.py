@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from eegdx.dicenet import kernel
 from eegdx.dicenet.encoder import EncoderLayer
 
 KERNEL_FRAMES = 5
@@ -26,6 +27,22 @@ def position_code(steps: int, width: int) -> Tensor:
     even = width + width % 2
     angles = torch.arange(steps)[:, None] * 10000.0 ** (-torch.arange(0, even, 2) / even)
     return torch.stack([angles.sin(), angles.cos()], dim=2).flatten(1)[:, :width].contiguous()
+
+
+class Convolution(nn.Conv2d):
+    """A kernel per channel: (batch, frames, bands, channels) to (batch, steps, channels)."""
+
+    bias: Tensor
+
+    def __init__(self, channels: int, frames: int, bands: int, fast: bool):
+        super().__init__(channels, channels, (frames, bands), groups=channels)
+        self.fast = fast
+
+    def forward(self, x: Tensor) -> Tensor:
+        fast = self.fast and kernel.fast_path_applies(x, self.weight, self.bias)
+        if fast and not x.requires_grad and (code := kernel.library()):
+            return kernel.CompiledConvolution.apply(code, x, self.weight, self.bias)
+        return super().forward(x.permute(0, 3, 1, 2)).squeeze(3).mT
 
 
 class Branch(nn.Module):
@@ -106,11 +123,10 @@ class DiceNet(nn.Module):
         self.input_shape = (n_frames, n_bands, n_channels)
         self.fusion = fusion
         self.readout = readout
-        self.fast = fast
-        kernel = (min(KERNEL_FRAMES, n_frames), n_bands)
-        steps = n_frames - kernel[0] + 1
+        span = min(KERNEL_FRAMES, n_frames)
+        steps = n_frames - span + 1
         self.convolutions = nn.ModuleList(
-            nn.Conv2d(n_channels, n_channels, kernel, groups=n_channels) for _ in range(2)
+            Convolution(n_channels, span, n_bands, fast) for _ in range(2)
         )
 
         self.branches = nn.ModuleList()
@@ -140,7 +156,7 @@ class DiceNet(nn.Module):
                 f"{', '.join(map(str, self.input_shape))}); got {tuple(rbp.shape)} and "
                 f"{tuple(scc.shape)}."
             )
-        maps = [self._convolve(c, x) for c, x in zip(self.convolutions, (rbp, scc), strict=True)]
+        maps = [convolve(x) for convolve, x in zip(self.convolutions, (rbp, scc), strict=True)]
         if self.fusion == "early":
             maps = [torch.cat(maps, dim=2)]
         if self.branches:
@@ -153,10 +169,6 @@ class DiceNet(nn.Module):
     def channel_kernels(self) -> Tensor:
         """A copy of the depthwise kernels: (2, channels, kernel frames, bands), RBP then SCC."""
         return torch.stack([c.get_parameter("weight").detach()[:, 0] for c in self.convolutions])
-
-    def _convolve(self, convolution: nn.Module, x: Tensor) -> Tensor:
-        """(batch, frames, bands, channels) to (batch, steps, channels)."""
-        return convolution(x.permute(0, 3, 1, 2)).squeeze(3).mT
 
 
 def _require_at_least(least: int, **sizes: int) -> None:

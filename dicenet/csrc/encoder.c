@@ -3,7 +3,7 @@
 #include "feedforward.h"
 #include "layers.h"
 
-/* Mirrored by kernel.Shape. */
+/* Mirrored by kernel.EncoderShape. */
 typedef struct {
     int64_t batch, steps, width, heads, head_width, hidden;
     uint64_t seed;

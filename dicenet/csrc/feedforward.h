@@ -84,8 +84,11 @@ static void unpack_gradients(const FeedForward *f, float *restrict first, float 
 
 /* tile += x[ROW_TILE][columns] @ panel[columns][TILE] */
 INLINE void expand(vec tile[ROW_TILE][TILE], const float *x, const vec *panel, int64_t columns) {
-    FOR(c, columns) UNROLLED(r, ROW_TILE) UNROLLED(v, TILE)
-        tile[r][v] += x[r * columns + c] * panel[c * TILE + v];
+    FOR(c, columns) {
+        vec w[TILE];
+        UNROLLED(v, TILE) w[v] = load(panel + c * TILE + v);
+        UNROLLED(r, ROW_TILE) UNROLLED(v, TILE) tile[r][v] += x[r * columns + c] * w[v];
+    }
 }
 
 /* out = dropout(relu(x @ first + bias)) for panel p. Like torch's ReLU, it lets NaN through. */
@@ -130,8 +133,12 @@ static void accumulate(vec *panel, const float *x, const vec *hidden, int64_t ro
     for (int64_t column = 0; column < columns; column += COLUMN_TILE) {
         vec tile[COLUMN_TILE][TILE];
         UNROLLED(c, COLUMN_TILE) UNROLLED(v, TILE) tile[c][v] = splat(0);
-        FOR(r, rows) UNROLLED(c, COLUMN_TILE) UNROLLED(v, TILE)
-            tile[c][v] += x[r * columns + column + c] * hidden[r * TILE + v];
+        FOR(r, rows) {
+            vec h[TILE];
+            UNROLLED(v, TILE) h[v] = load(hidden + r * TILE + v);
+            UNROLLED(c, COLUMN_TILE) UNROLLED(v, TILE)
+                tile[c][v] += x[r * columns + column + c] * h[v];
+        }
         UNROLLED(c, COLUMN_TILE) UNROLLED(v, TILE) panel[(column + c) * TILE + v] += tile[c][v];
     }
 }
@@ -144,10 +151,16 @@ static void contract(float *out, const vec *block, const vec *weights, int64_t r
             vec tile[COLUMN_TILE][TILE];
             UNROLLED(c, COLUMN_TILE) UNROLLED(r, TILE) tile[c][r] = splat(0);
             FOR(p, panels) {
-                const vec *h = block + (p * BLOCK_ROWS + row) * TILE;
-                const vec *w = weights + (p * columns + column) * TILE;
-                _Pragma("GCC unroll 1") FOR(v, TILE) UNROLLED(c, COLUMN_TILE) UNROLLED(r, TILE)
-                    tile[c][r] += h[r * TILE + v] * w[c * TILE + v];
+                const vec *hidden = block + (p * BLOCK_ROWS + row) * TILE;
+                const vec *panel = weights + (p * columns + column) * TILE;
+                _Pragma("GCC unroll 1") FOR(v, TILE) {
+                    vec h[TILE];
+                    UNROLLED(r, TILE) h[r] = load(hidden + r * TILE + v);
+                    UNROLLED(c, COLUMN_TILE) {
+                        vec w = load(panel + c * TILE + v);
+                        UNROLLED(r, TILE) tile[c][r] += h[r] * w;
+                    }
+                }
             }
             UNROLLED(r, TILE) UNROLLED(c, COLUMN_TILE)
                 out[(row + r) * columns + column + c] += sum_lanes(tile[c][r]);

@@ -34,6 +34,16 @@ INLINE vec splat(float x) { return x - (vec){0}; }
 INLINE vec where(ivec mask, vec x) { return (vec)(mask & (ivec)x); }
 INLINE vec choose(ivec mask, vec a, vec b) { return (vec)((mask & (ivec)a) | (~mask & (ivec)b)); }
 
+/* Loads into a register. GCC would read the memory again in every multiply-add that uses the value,
+ * and x86 cores then wait for loads. */
+INLINE vec load(const vec *at) {
+    vec x = *at;
+#if defined(__SSE2__)
+    __asm__("" : "+v"(x));
+#endif
+    return x;
+}
+
 INLINE float sum_lanes(vec x) {
     typedef float quad __attribute__((vector_size(16)));
     union { vec whole; quad parts[LANES / 4]; } split = {x};
