@@ -84,6 +84,18 @@ class ModelEntry:
             )
             raise ModelError(f"{self.name}: {problems}") from None
 
+    def describe(self) -> dict[str, Any]:
+        """Return the entry at its defaults, as JSON values."""
+        options = self.configure()
+        return {
+            "name": self.name,
+            "summary": self.summary,
+            "input": str(self.input(options)),
+            "parameters": self.parameters,
+            "citation": self.citation,
+            "options": options.model_dump(mode="json"),
+        }
+
     def build(self, options: Options | None = None, runtime: Runtime | None = None) -> "Classifier":
         """Return an unfitted scikit-learn estimator."""
         return resolve_name(self.estimator)(options or self.configure(), runtime or Runtime())

@@ -33,6 +33,14 @@ class InputSpec:
     covariates: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
 
+    def __str__(self) -> str:
+        parts = [self.representation, f"{self.window_s:g} s"]
+        if self.sfreq:
+            parts.append(f"{self.sfreq:g} Hz")
+        if self.channels:
+            parts.append(f"{len(self.channels)} ch")
+        return ", ".join([*parts, *self.extra_channels, *self.covariates])
+
 
 @dataclass(frozen=True)
 class Signal:

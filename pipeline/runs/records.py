@@ -20,10 +20,15 @@ class _Record(BaseModel):
 
 
 class RunRecord(_Record):
-    """``run.json``: the format, the settings in force, and the commands that were given."""
+    """``run.json``: the format, the settings and the commands that were given.
+
+    ``recipe`` holds the latest command's settings. ``base`` holds the recipe that was named,
+    without any flags: later commands start from it, so that a flag holds for one command only.
+    """
 
     format_version: int = RUN_FORMAT
     recipe: Recipe = Recipe()
+    base: Recipe = Recipe()
     versions: dict[str, str] = {}
     commands: tuple[str, ...] = ()
 

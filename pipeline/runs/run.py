@@ -106,12 +106,13 @@ class Run:
         """The settings in force."""
         return self.record.recipe
 
-    def remember(self, recipe: Recipe | None = None) -> None:
+    def remember(self, recipe: Recipe | None = None, base: Recipe | None = None) -> None:
         """Record the present command, the library versions and the settings now in force."""
         old = self.record
         is_new = self.command and old.commands[-1:] != (self.command,)
         new = RunRecord(
             recipe=recipe or old.recipe,
+            base=base or old.base,
             versions=library_versions(),
             commands=(*old.commands, self.command) if is_new else old.commands,
         )

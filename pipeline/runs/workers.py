@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from eegdx.classifiers.entry import Runtime
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.runs.cluster import run_on_cluster, worker_device
+from eegdx.pipeline.runs.cluster import connect, run_on_cluster, worker_device
 from eegdx.pipeline.runs.progress import track
 
 Job = TypeVar("Job")
@@ -45,6 +45,13 @@ class Workers:
             raise InputError(f"--jobs {self.jobs}: give 1 or more, or -1 for one per core.")
         if self.threads < 1:
             raise InputError(f"--threads {self.threads}: give 1 or more.")
+
+    def check(self) -> None:
+        """Raise an error now, before any work, if the scheduler or the device is not there."""
+        if self.scheduler:
+            connect(self.scheduler).close()
+        if self.device not in ("auto", "cpu"):
+            self.call(_find_device, self)
 
     def map(
         self, function: Callable[[Job], Result], jobs: Sequence[Job], description: str
@@ -104,6 +111,12 @@ class Workers:
             ) from None
         if FRESH_WORKERS_PER_BATCH:
             get_reusable_executor(reuse=True).shutdown()
+
+
+def _find_device(workers: Workers) -> None:
+    from eegdx.classifiers.training.devices import resolve_device
+
+    resolve_device(workers.runtime(uses_torch=True).device)
 
 
 def _run_job(

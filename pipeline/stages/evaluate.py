@@ -13,7 +13,7 @@ from eegdx.pipeline.runs.versions import library_versions
 from eegdx.pipeline.runs.workers import Workers
 from eegdx.pipeline.stages.datasets import load_dataset
 from eegdx.pipeline.stages.external import check_test_cohort, join_cohorts
-from eegdx.pipeline.stages.features import extract_inputs
+from eegdx.pipeline.stages.features import FEATURES_REVISION, extract_inputs
 from eegdx.pipeline.stages.preprocess import report_exclusions
 from eegdx.pipeline.validation.dataset import Dataset
 from eegdx.pipeline.validation.folds import Placement, place, run_folds
@@ -30,7 +30,7 @@ class _Plan:
     placement: Placement
 
 
-def evaluate(
+def evaluate_models(
     run: Run,
     recipe: Recipe | None = None,
     workers: Workers | None = None,
@@ -46,6 +46,11 @@ def evaluate(
     workers = workers or Workers()
     with run.locked():
         recipe, cohort = recipe or run.recipe, run.cohort
+        if (recipe.input, recipe.cleaning) != (cohort.input, cohort.cleaning):
+            raise InputError(
+                f"{run.folder} was preprocessed with other input or cleaning settings than these. "
+                "Use `eegdx run DATA --out RUN` with them, which redoes only what depends on them."
+            )
         protocol = Protocol(EXTERNAL) if test_run else choose_protocol(cohort, recipe.evaluation)
         wanted = [
             _describe(run, task, ModelSetup.from_recipe(name, recipe), protocol, recipe, test_run)
@@ -138,7 +143,7 @@ def _describe(
         "test_basis": other.basis(task) if other else None,
     }
     return EvaluationRecord(
-        key=digest(setup.key, facts),
+        key=digest(FEATURES_REVISION, setup.key, facts),
         model=setup.name,
         options=setup.options,
         max_steps=setup.max_steps,

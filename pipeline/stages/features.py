@@ -10,6 +10,7 @@ from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.inputs.windows import RecordingInput
 from eegdx.pipeline.runs.cache import CacheEntry
 from eegdx.pipeline.runs.files import digest, read_json, write_json
+from eegdx.pipeline.runs.progress import warn
 from eegdx.pipeline.runs.records import CleanedRecording
 from eegdx.pipeline.runs.run import Run
 from eegdx.pipeline.runs.signals import as_signal, read_cleaned
@@ -17,7 +18,7 @@ from eegdx.pipeline.runs.workers import Workers
 from eegdx.pipeline.stages.preprocess import restore_cleaned
 
 # Raised when a change to a representation alters values, so that stored ones are redone.
-REVISION = 1
+FEATURES_REVISION = 1
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,17 @@ class _Job:
 
 def input_key(recording: CleanedRecording, spec: InputSpec) -> str:
     """Return the key of one recording's input. Covariates are joined later, and play no part."""
-    return digest(REVISION, recording.key, {**asdict(spec), "covariates": None})
+    return digest(FEATURES_REVISION, recording.key, {**asdict(spec), "covariates": None})
+
+
+def extract_features(run: Run, specs: Sequence[InputSpec], workers: Workers | None = None) -> None:
+    """Store these inputs for the whole cohort, naming each recording that gives none."""
+    recordings = run.cohort.recordings
+    extract_inputs(run, specs, recordings, workers or Workers(), thorough=True)
+    for spec in specs:
+        for item in recordings:
+            if isinstance(reason := read_input(run, item, spec), str):
+                warn(f"no {spec.representation} features for {item.recording.file}: {reason}")
 
 
 def extract_inputs(

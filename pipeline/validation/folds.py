@@ -120,7 +120,11 @@ def _fit_and_store(job: _Job) -> None:
         for fold, _, checkpoint in job.folds
     ]
     parts = [job.data.of(fold.train) for fold, _, _ in job.folds]
-    sets = [(part.windows, part.labels, part.subjects) for part in parts]
+    # Stacked folds share one copy of the data; a fold alone is not even handed its test set.
+    pool = job.data if len(parts) > 1 else parts[0]
+    windows, labels, subjects = pool.windows, pool.labels, pool.subjects
+    masks = [np.isin(subjects, list(fold.train)) for fold, _, _ in job.folds]
+    sets = [(windows.take(rows), labels[rows], subjects[rows]) for rows in masks]
     start, cpu_start = time.perf_counter(), time.process_time()
     type(models[0]).fit_together(models, sets)
     cost = {

@@ -1,0 +1,201 @@
+"""Flags that several commands share, and what they set."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from eegdx.pipeline.recipes.schema import Recipe
+    from eegdx.pipeline.runs.run import Run
+    from eegdx.pipeline.runs.workers import Workers
+
+Decorator = Callable[[Any], Any]
+Flags = dict[str, Any]
+PATH = click.Path(path_type=Path)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Return one decorator that applies several, listed in the order of the help text."""
+
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _setting(flag: str, setting: str, help: str, **details: Any) -> Decorator:
+    """Return a flag that is short for ``--set setting=VALUE``."""
+    details.setdefault("default", None)
+    return click.option(flag, setting.replace(".", "__"), help=help, **details)
+
+
+def _names(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...] | None:
+    names = (name.strip() for value in values for name in value.split(","))
+    return tuple(name for name in names if name) or None
+
+
+def _list_setting(flag: str, setting: str, help: str, metavar: str) -> Decorator:
+    return _setting(
+        flag, setting, help, metavar=metavar, multiple=True, default=(), callback=_names
+    )
+
+
+file_flags = together(
+    _setting("--sfreq", "input.sfreq", "Rate of text and NumPy files.", type=float, metavar="HZ"),
+    _setting(
+        "--channel-names",
+        "input.channel_names",
+        "Channels of text and NumPy files, in file order.",
+        metavar="Fp1,Fp2,...",
+    ),
+    _setting(
+        "--channel-map", "input.channel_map", "10-20 site of other labels.", metavar="A1=Fp1,..."
+    ),
+    _setting("--unit", "input.unit", "Unit of the stored values.", metavar="V|mV|uV|nV"),
+)
+
+input_flags = together(
+    file_flags,
+    _setting("--channels", "input.channels", "Use only these sites.", metavar="Fp1,Fp2,..."),
+    _setting("--subject-column", "input.subject_column", "Column of subject ids.", metavar="NAME"),
+    _setting("--diagnosis-column", "input.diagnosis_column", "Column of labels.", metavar="NAME"),
+    _setting("--file-column", "input.file_column", "Column of file paths.", metavar="NAME"),
+    _setting("--label-map", "input.label_map", "Class of each label.", metavar="1=AD,0=CN"),
+    _setting(
+        "--bids-source",
+        "input.bids_source",
+        "BIDS recordings to read.  [default: derivatives, if there are any]",
+        type=click.Choice(["auto", "raw", "derivatives"]),
+    ),
+    _setting("--bids-task", "input.bids_task", "BIDS task to read.", metavar="NAME"),
+)
+
+cleaning_flags = together(
+    _setting(
+        "--clean",
+        "cleaning.mode",
+        "How much cleaning.  [default: full, or none for BIDS derivatives]",
+        type=click.Choice(["auto", "full", "filter", "none"]),
+    ),
+    _setting(
+        "--reference",
+        "cleaning.reference",
+        "Reference of the cleaned signal.  [default: average]",
+        type=click.Choice(["average", "ears", "as-is"]),
+    ),
+)
+
+task_flag = _list_setting(
+    "--task",
+    "evaluation.tasks",
+    "Classes, the condition first: AD-CN, AD-FTD-CN, AD+FTD-CN.  [default: each against CN]",
+    "TASK,...",
+)
+models_flag = _list_setting("--models", "evaluation.models", "See `eegdx models`.", "NAME,...")
+cv_flag = _setting(
+    "--cv",
+    "evaluation.cv",
+    "loso, kfold:5, holdout:25, holdout:25x30, split or site.  [default: loso]",
+    metavar="PROTOCOL",
+)
+seed_flag = _setting(
+    "--seed", "evaluation.seed", "Seeds splits and models.  [default: 0]", type=int
+)
+budget_flag = _setting(
+    "--max-steps",
+    "evaluation.max_steps",
+    "Training budget: cap on the optimiser steps of each network fit.",
+    type=int,
+)
+evaluation_flags = together(
+    task_flag,
+    models_flag,
+    cv_flag,
+    seed_flag,
+    _setting("--repeats", "evaluation.repeats", "Repeat over this many seeds.", type=int),
+    budget_flag,
+)
+
+set_flag = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Any setting of a recipe, such as cleaning.asr=false or dicenet.epochs=20.",
+)
+recipe_flags = together(
+    click.option("--recipe", metavar="NAME|FILE.toml", help="See `eegdx recipes`. Flags win."),
+    set_flag,
+)
+
+strict_flag = click.option("--strict", is_flag=True, help="Stop rather than leave anyone out.")
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+out_flag = click.option("--out", required=True, type=PATH, metavar="RUN", help="The run folder.")
+run_argument = click.argument("folder", metavar="RUN", type=PATH)
+
+worker_flags = together(
+    click.option("--jobs", type=int, help="Processes on this machine.  [default: one per core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+training_flags = together(
+    worker_flags,
+    click.option("--threads", default=1, show_default=True, help="Threads of each process."),
+    click.option(
+        "--device",
+        default="auto",
+        metavar="cpu|mps|cuda[:N]",
+        help="Where networks train.  [default: CUDA, then MPS, then CPU]",
+    ),
+)
+
+
+def base_recipe(flags: Flags, run: "Run | None" = None) -> "Recipe":
+    """Return the recipe that ``--recipe`` names, else the one that ``run`` was made with."""
+    from eegdx.pipeline.recipes.loading import load_recipe
+    from eegdx.pipeline.recipes.schema import Recipe
+
+    if flags.get("recipe"):
+        return load_recipe(flags["recipe"])
+    return run.record.base if run else Recipe()
+
+
+def recipe_from(flags: Flags, run: "Run | None" = None) -> "Recipe":
+    """Return the settings of this command. A ``run`` is read and cleaned as it already was."""
+    from eegdx.pipeline.recipes.loading import parse_assignment, with_settings
+
+    recipe = base_recipe(flags, run)
+    if run:
+        cohort = run.cohort
+        kept = {"input": cohort.input, "cleaning": cohort.cleaning}
+        if flags.get("recipe"):
+            # What the named recipe itself sets must match the run, or evaluation refuses.
+            for name, used in kept.items():
+                asked = getattr(recipe, name)
+                kept[name] = used.model_copy(update=asked.model_dump(exclude_unset=True))
+        recipe = recipe.model_copy(update=kept)
+    changes = dict(map(parse_assignment, flags.get("assignments", ())))
+    for name, value in flags.items():
+        if "__" in name and value is not None:
+            changes[name.replace("__", ".")] = value
+    return with_settings(recipe, changes)
+
+
+def workers_from(flags: Flags) -> "Workers":
+    """Return where the command's jobs run, having checked that the place exists."""
+    from eegdx.pipeline.runs.workers import Workers
+
+    names = ("jobs", "threads", "device", "scheduler")
+    workers = Workers(**{name: flags[name] for name in names if name in flags})
+    workers.check()
+    return workers
+
+
+def open_run(folder: Path, *, create: bool = False) -> "Run":
+    """Open a run folder that records the present command line."""
+    from eegdx.pipeline.runs.run import Run
+
+    return (Run.create if create else Run)(folder, click.get_current_context().obj or "")

@@ -1,0 +1,36 @@
+"""The demo's simulated cohort and its settings."""
+
+from pathlib import Path
+
+from eegdx.pipeline.recipes.schema import EvaluationSettings, Recipe
+from eegdx.pipeline.runs.files import digest
+from eegdx.pipeline.runs.progress import say
+from eegdx.pipeline.runs.run import Run
+
+PER_CLASS, SECONDS, SFREQ, SEED = 6, 130, 250, 0
+DEMO_RECIPE = Recipe(
+    name="demo",
+    description="A simulated raw cohort through every stage. Its figures are no accuracy claim.",
+    evaluation=EvaluationSettings(
+        tasks=("AD-CN",), models=("lightgbm", "ieracitano-cnn", "dicenet"), cv="kfold:3"
+    ),
+)
+
+
+def demo_cohort(run: Run) -> Path:
+    """Return the simulated cohort's folder inside ``run``, writing it the first time."""
+    entry = run.entry("simulated", digest(PER_CLASS, SECONDS, SFREQ, SEED))
+    if not entry.is_intact():
+        from eegdx.pipeline.simulation import write_cohort
+
+        say(f"Simulating {2 * PER_CLASS} people with blinks, muscle bursts and mains hum.")
+        with entry.writing() as folder:
+            write_cohort(
+                folder / "simulated",
+                per_class=PER_CLASS,
+                seconds=SECONDS,
+                sfreq=SFREQ,
+                classes=("AD", "CN"),
+                seed=SEED,
+            )
+    return entry.folder / "simulated"
