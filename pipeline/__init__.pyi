@@ -1,0 +1,28 @@
+from .cleaning import CleaningSettings, preprocess
+from .cohort import read_cohort
+from .errors import InputError
+from .reading import InputSettings, read_recording
+from .recipes.loading import load_recipe, with_settings
+from .recipes.schema import Recipe
+from .runs.run import Run
+from .runs.workers import Workers
+from .stages.evaluate import evaluate_models
+from .stages.preprocess import preprocess_cohort
+from .stages.report import write_report
+
+__all__ = [
+    "CleaningSettings",
+    "InputError",
+    "InputSettings",
+    "Recipe",
+    "Run",
+    "Workers",
+    "evaluate_models",
+    "load_recipe",
+    "preprocess",
+    "preprocess_cohort",
+    "read_cohort",
+    "read_recording",
+    "with_settings",
+    "write_report",
+]
