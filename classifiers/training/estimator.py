@@ -1,5 +1,6 @@
 """The base of every network in the catalogue."""
 
+import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from eegdx.classifiers.training.devices import (
 from eegdx.classifiers.training.learner import Learner
 from eegdx.classifiers.training.loop import train
 from eegdx.classifiers.training.losses import output_count, probabilities
+from eegdx.classifiers.training.memory import bytes_per_fold, folds_that_fit
 from eegdx.classifiers.training.network import Network
 from eegdx.classifiers.training.scaling import Standardize
 from eegdx.classifiers.training.schedules import plan_training
@@ -37,8 +39,9 @@ _WEIGHTS = "weights.safetensors"
 
 
 class NetworkClassifier(Classifier):
-    """A torch network as an estimator. A subclass gives ``_build``; its options extend
-    ``TrainingOptions``.
+    """A torch network as an estimator.
+
+    A subclass gives ``_build``, and its options extend ``TrainingOptions``.
 
     Attributes
     ----------
@@ -85,7 +88,21 @@ class NetworkClassifier(Classifier):
         return Network(body, preparation)
 
     def stack_size(self, x: ModelInput) -> int:
-        return (self.options.stack or 1) if self.stackable else 1
+        if not self.stackable:
+            return 1
+        if self.options.stack is not None:
+            return self.options.stack
+        device = resolve_device(self.runtime.device)
+        if device.type != "cuda":
+            return 1
+        row_shape, batch_size = tuple(x.shape[1:]), self.options.batch_size
+        with torch.device("meta"):
+            network = self.build_module(row_shape, n_classes=2)
+        shapes = [(batch_size, *row_shape)]
+        if names := self._covariates():
+            shapes.append((batch_size, len(names)))
+        data_bytes = 4 * math.prod(x.shape) if BatchSource(x).resident else 0
+        return folds_that_fit(device, bytes_per_fold(network, shapes), data_bytes)
 
     @classmethod
     def fit_together(cls, models: Sequence[Self], sets: Sequence[TrainingSet]) -> None:

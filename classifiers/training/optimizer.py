@@ -18,7 +18,7 @@ class Adam:
         self.weights, self.options = weights, options
         self._means = [torch.zeros_like(weight) for weight in weights]
         self._squares = [torch.zeros_like(weight) for weight in weights]
-        self._fused = weights[0].device.type in ("cpu", "cuda")
+        self._fused = weights[0].device.type != "mps"
         counter_device = weights[0].device if self._fused else "cpu"
         self._steps = [torch.zeros((), device=counter_device) for _ in weights]
 
