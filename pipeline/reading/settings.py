@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from eegdx.pipeline.reading.channels import CHANNELS, canonical_site
+from eegdx.pipeline.reading.channels import CHANNELS, EXTRAS, canonical_site
 
 # The settings that change a loaded signal; the others only change which files are listed.
 SIGNAL_SETTINGS = ("sfreq", "channel_names", "channel_map", "unit", "channels")
@@ -75,6 +75,15 @@ class InputSettings(BaseModel):
         if not all(key.strip() and target.strip() for key, _, target in pairs):
             raise ValueError(f"expected OLD=NEW pairs with commas between them, not {value!r}")
         return {key.strip(): target.strip() for key, _, target in pairs}
+
+    @field_validator("channel_map")
+    @classmethod
+    def _check_targets(cls, mapping: dict[str, str]) -> dict[str, str]:
+        others = {name.upper() for name in (*EXTRAS, "ECG", "none")}
+        for target in mapping.values():
+            if canonical_site(target) is None and target.upper() not in others:
+                raise ValueError(f"{target!r} is not one of {' '.join((*CHANNELS, *EXTRAS))} none")
+        return mapping
 
     @field_validator("unit", mode="before")
     @classmethod

@@ -1,0 +1,1 @@
+"""One module per way to lay out a cohort on disk."""

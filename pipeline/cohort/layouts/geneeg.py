@@ -1,0 +1,62 @@
+"""GENEEG (Mishra et al. 2025): metadata.xlsx, and headerless text in an <id>.eeg per person."""
+
+from pathlib import Path
+
+from eegdx.pipeline.cohort.model import Cohort
+from eegdx.pipeline.cohort.people import read_people
+from eegdx.pipeline.cohort.roster import Roster, recordings_in
+from eegdx.pipeline.reading.files import absence, fold, suffix_of
+from eegdx.pipeline.reading.settings import InputSettings
+
+_COLUMNS = (
+    "Fp1", "Fp2", "F3", "F4", "F7", "F8", "C3", "C4", "P3", "P4", "O1", "O2",
+    "T3", "T4", "Fz", "Cz", "Pz",
+)  # fmt: skip
+_SFREQ = 250.0  # as recorded; the files do not state their rate
+
+
+def is_geneeg(folder: Path) -> bool:
+    """Tell whether a folder has metadata.xlsx and .eeg files that hold text."""
+    if not (folder / "metadata.xlsx").exists():
+        return False
+    for file in _signals(folder):
+        if not absence(file):
+            with file.open("rb") as content:
+                return not content.read(64).strip(b"0123456789.,+-eE \t\r\n\xef\xbb\xbf")
+    return False
+
+
+def with_geneeg_defaults(settings: InputSettings) -> InputSettings:
+    """`settings` with GENEEG's rate and column order wherever the user gave none."""
+    return settings.model_copy(
+        update={
+            "sfreq": settings.sfreq or _SFREQ,
+            "channel_names": settings.channel_names or _COLUMNS,
+        }
+    )
+
+
+def read_geneeg(folder: Path, settings: InputSettings, *, require_diagnosis: bool) -> Cohort:
+    """List a recording for each row of metadata.xlsx."""
+    people = read_people(folder / "metadata.xlsx", settings, require_diagnosis=require_diagnosis)
+    roster = Roster(folder, "geneeg", require_diagnosis=require_diagnosis)
+    roster.notes += people.notes
+    if not settings.sfreq:
+        roster.notes.append(
+            f"GENEEG's files do not state their rate. The paper's {_SFREQ:g} Hz is assumed; "
+            "give --sfreq 200 if yours are the reduced ones."
+        )
+    files = {fold(file.stem): file for file in _signals(folder)}
+    for person in people.rows:
+        if file := files.get(fold(person.subject)):
+            facts = person.facts | {"layout": "geneeg", "reference": "linked ears"}
+            roster.add(person.subject, person.diagnosis, file, **facts)
+        else:
+            roster.exclude(person.subject, person.diagnosis, None, f"row {person.row} has no file")
+    for stem in sorted(files.keys() - {fold(person.subject) for person in people.rows}):
+        roster.exclude(None, None, files[stem], "no row in metadata.xlsx")
+    return roster.finish(label_map=people.label_map)
+
+
+def _signals(folder: Path) -> list[Path]:
+    return [file for file in recordings_in(folder) if suffix_of(file) == ".eeg"]

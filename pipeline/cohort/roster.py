@@ -1,0 +1,138 @@
+"""Collects what a layout finds into a `Cohort`, under the rules that hold for every layout."""
+
+import hashlib
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from eegdx.pipeline.cohort.model import Cohort, Exclusion, Kind, Recording
+from eegdx.pipeline.cohort.sidecars import Sidecars
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.decoding import listing
+from eegdx.pipeline.reading.files import FORMATS, first_fif_part, fold, main_file, suffix_of
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """The entries of a folder in order, without hidden files and those that systems leave."""
+    return sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$", "__MACOSX")))
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """The main file of each recording directly in `folder`, going by names alone."""
+    return [
+        path
+        for path in visible_entries(folder)
+        if suffix_of(path) in FORMATS
+        and not path.is_dir()
+        and main_file(path) == path == first_fif_part(path)
+    ]
+
+
+def walk_folders(folder: Path, seen: set[Path] | None = None) -> Iterator[Path]:
+    """`folder` and every visible folder below it, following each link once."""
+    seen = set() if seen is None else seen
+    if folder.resolve() not in seen:
+        seen.add(folder.resolve())
+        yield folder
+        for entry in visible_entries(folder):
+            if entry.is_dir():
+                yield from walk_folders(entry, seen)
+
+
+def recording_id(subject: str, place: str) -> str:
+    """A name that is safe in paths, from the subject and the file's place within its cohort."""
+    ascii_subject = unicodedata.normalize("NFKD", subject).encode("ascii", "ignore").decode()
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", ascii_subject)[:40].strip("-") or "recording"
+    identity = unicodedata.normalize("NFC", f"{subject}\0{place}")
+    return f"{readable}-{hashlib.sha256(identity.encode(errors='replace')).hexdigest()[:10]}"
+
+
+class Roster:
+    """The recordings, exclusions and notes of a cohort while it is being listed."""
+
+    def __init__(self, source: Path, kind: Kind, *, require_diagnosis: bool) -> None:
+        self.source = source
+        self.kind = kind
+        self.require_diagnosis = require_diagnosis
+        self.notes: list[str] = []
+        self._root = source if source.is_dir() else source.parent
+        self._recordings: dict[str, Recording] = {}
+        self._exclusions: list[Exclusion] = []
+        self._spellings: dict[str, str] = {}
+        self._diagnoses: dict[str, set[str]] = defaultdict(set)
+        self._sidecars = Sidecars()
+
+    def add(self, subject: str, diagnosis: str | None, file: Path, **facts: Any) -> None:
+        """List a recording, or exclude it if it lacks a diagnosis that is required."""
+        if diagnosis is None and self.require_diagnosis:
+            self.exclude(subject, None, file, "no diagnosis")
+            return
+        place = file.relative_to(self._root) if file.is_relative_to(self._root) else file
+        if place.is_absolute() and file.drive == self._root.drive:
+            place = Path(os.path.relpath(file, self._root))
+        identifier = recording_id(subject, place.as_posix())
+        subject = self._register(subject, diagnosis)
+        if identifier in self._recordings:
+            self.notes.append(f"{file.name} is listed twice for {subject} and is used once.")
+            return
+        try:
+            facts = self._sidecars.describe(file) | facts
+        except InputError as error:
+            self.exclude(subject, diagnosis, file, str(error))
+            return
+        self._recordings[identifier] = Recording(
+            id=identifier, subject=subject, diagnosis=diagnosis, file=file, **facts
+        )
+
+    def exclude(
+        self, subject: str | None, diagnosis: str | None, file: Path | None, reason: str
+    ) -> None:
+        """Name something that is left out."""
+        subject = self._register(subject, diagnosis) if subject else None
+        self._exclusions.append(
+            Exclusion(subject=subject, diagnosis=diagnosis, file=file, reason=reason)
+        )
+
+    def finish(self, **fields: Any) -> Cohort:
+        """The cohort; InputError if it contradicts itself or is empty."""
+        self._refuse_conflicts(self._diagnoses, "diagnosis")
+        splits = defaultdict(set)
+        for recording in self._recordings.values():
+            if "default" in recording.splits:
+                splits[recording.subject].add(str(recording.splits["default"]))
+        self._refuse_conflicts(splits, "split")
+        if not self._recordings and not self._exclusions:
+            raise InputError(f"{self.source}: it lists no recordings. Add a row for each.")
+        return Cohort(
+            source=self.source,
+            kind=self.kind,
+            recordings=tuple(self._recordings.values()),
+            exclusions=tuple(self._exclusions),
+            notes=tuple(dict.fromkeys(self.notes)),
+            **fields,
+        )
+
+    def _register(self, subject: str, diagnosis: str | None) -> str:
+        # Taking one person for two would put them on both sides of a split.
+        known = self._spellings.setdefault(fold(subject), subject)
+        if known != subject:
+            self.notes.append(f"{subject} and {known} are taken to be one subject.")
+        if diagnosis:
+            self._diagnoses[known].add(diagnosis)
+        return known
+
+    def _refuse_conflicts(self, values: dict[str, set[str]], what: str) -> None:
+        conflicts = [
+            f"{subject} ({' and '.join(sorted(own))})"
+            for subject, own in values.items()
+            if len(own) > 1
+        ]
+        if conflicts:
+            raise InputError(
+                f"{self.source}: more than one {what} for subject {listing(conflicts, 20)}. "
+                f"Keep one {what} per person."
+            )

@@ -1,0 +1,58 @@
+"""Text as editors and spreadsheets save it."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from eegdx.pipeline.errors import InputError
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_NO_VALUE = {"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "-", "--", "–", "—", "?", "."}
+
+
+def decode(content: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a BOM; anything else as Windows-1252."""
+    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), "utf-8-sig")
+    start = content[:200]
+    if encoding == "utf-8-sig" and start.count(0) > len(start) // 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError("it holds binary data, not text. Save it as CSV in UTF-8.")
+    return text
+
+
+def tidy(cell: str) -> str:
+    """A cell without stray spaces and invisible marks, its accents composed."""
+    return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+
+
+def is_blank(cell: str) -> bool:
+    """Tell whether a cell is one of the usual ways to write "no value"."""
+    return cell.strip().lower() in _NO_VALUE
+
+
+def parse_number(cell: str) -> float | None:
+    """The value of "1.5", "1,5" or "−1.5e3"; None for anything else."""
+    text = tidy(cell).replace("−", "-")
+    if re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text):
+        return float(text.replace(",", "."))
+    return None
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message: "a, b, c and 5 more"."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -1,0 +1,150 @@
+"""EDF, EDF+ and BDF.
+
+MNE decodes the samples. The header and the annotations are read here, because MNE joins
+gaps silently, takes an unknown unit for volts and stops at a malformed date or patient field.
+"""
+
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.limits import check_channel_count, check_complete, check_extent
+from eegdx.pipeline.reading.spans import BOUNDARY
+from eegdx.pipeline.reading.stored import Event, Request, Stored
+
+_BLOCK = 256  # bytes of the fixed header, and of each signal's share of the rest
+_FIELD_WIDTHS = {
+    "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
+    "digital_min": 8, "digital_max": 8, "prefilter": 80, "samples": 8, "reserved": 32,
+}  # fmt: skip
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
+
+
+@dataclass(frozen=True)
+class _Header:
+    is_bdf: bool
+    discontinuous: bool
+    n_records: int
+    record_s: float
+    fields: dict[str, list[str]]  # one entry per signal
+    samples: list[int]  # per record, for each signal
+    offsets: np.ndarray  # bytes into a record of each signal, then the record's length
+
+    @property
+    def size(self) -> int:
+        return _BLOCK * (len(self.samples) + 1)
+
+
+def read_edf(path: Path, request: Request) -> Stored:
+    """Read the picked signals at the EEG's own rate."""
+    header = _read_header(path)
+    picks = request.pick(header.fields["label"])
+    counts = [header.samples[index] for index in picks.indices]
+    per_record = Counter(counts[: picks.n_eeg]).most_common(1)[0][0]
+    sfreq = round(per_record / header.record_s, 9)
+    n_samples = per_record * header.n_records
+    check_extent(len(counts), n_samples, sfreq)
+
+    shape = (header.n_records, int(header.offsets[-1]))
+    records = np.memmap(path, np.uint8, "r", offset=header.size, shape=shape)
+    values = np.zeros((len(counts), n_samples))
+    notes = []
+    for count in sorted(set(counts) - {0}):
+        rows = [row for row, own in enumerate(counts) if own == count]
+        signals = _decode(header, records, [picks.indices[row] for row in rows])
+        if count != per_record:
+            signals = mne.filter.resample(signals, up=per_record, down=count, npad="auto")
+            names = ", ".join(picks.names[row] for row in rows)
+            notes.append(f"{names} resampled from {count / header.record_s:g} to {sfreq:g} Hz")
+        values[rows] = signals
+    units = [header.fields["unit"][index] for index in picks.indices]
+    return Stored(values, sfreq, picks, units, _read_events(header, records, sfreq), notes)
+
+
+def _text(field: bytes) -> str:
+    try:
+        return field.decode("utf-8").replace("\0", " ").strip()
+    except UnicodeDecodeError:
+        return field.decode("latin-1").replace("\0", " ").strip()
+
+
+def _read_header(path: Path) -> _Header:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        fixed = file.read(_BLOCK)
+        if not fixed.startswith((b"0", b"\xffBIOSEMI")):
+            raise InputError("it does not start like an EDF or BDF file. Export it again.")
+        check_complete(_BLOCK, size)
+        n_signals = int(_text(fixed[252:256]))
+        check_channel_count(n_signals)
+        header_size = _BLOCK * (n_signals + 1)
+        check_complete(header_size, size)
+        fields = {
+            name: [_text(file.read(width)) for _ in range(n_signals)]
+            for name, width in _FIELD_WIDTHS.items()
+        }
+    is_bdf = fixed[0] == 0xFF
+    samples = [int(count) for count in fields["samples"]]
+    record_s = float(_text(fixed[244:252]).replace(",", "."))
+    if min(samples) < 0 or not sum(samples) or not record_s > 0:
+        raise InputError("its header describes records without signal. Export it again.")
+    offsets = np.cumsum([0, *samples], dtype=np.int64) * (3 if is_bdf else 2)
+    n_records = int(_text(fixed[236:244]) or -1)
+    if n_records <= 0:  # the recorder never closed the file
+        n_records = max((size - header_size) // int(offsets[-1]), 1)
+    check_complete(header_size + n_records * int(offsets[-1]), size)
+    discontinuous = fixed[195:197] == b"+D"
+    return _Header(is_bdf, discontinuous, n_records, record_s, fields, samples, offsets)
+
+
+def _decode(header: _Header, records: np.ndarray, signals: list[int]) -> np.ndarray:
+    """Physical values of `signals`, which share a rate, from a plain file made of just them."""
+    n = len(signals)
+    fixed = f"{'':160}01.01.0000.00.00{_BLOCK * (n + 1):<8}{'':44}{header.n_records:<8}{1:<8}{n:<4}"
+    parts = [b"\xffBIOSEMI" if header.is_bdf else b"0       ", fixed.encode()]
+    for name, width in _FIELD_WIDTHS.items():
+        for signal in signals:
+            neutral = {"label": str(signal), "unit": "V", "transducer": "", "prefilter": ""}
+            text = "" if name == "reserved" else neutral.get(name, header.fields[name][signal])
+            parts.append(text.replace(",", ".").encode().ljust(width))
+    columns = [records[:, header.offsets[i] : header.offsets[i + 1]] for i in signals]
+    plain = io.BytesIO(b"".join([*parts, np.hstack(columns).tobytes()]))
+    read = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
+    return read(plain, stim_channel=None, preload=True).get_data()
+
+
+def _read_events(header: _Header, records: np.ndarray, sfreq: float) -> list[Event]:
+    """Annotations on the clock of the stored samples, and a boundary at each gap."""
+    starts = np.arange(header.n_records) * header.record_s
+    events = []
+    tracks = [i for i, label in enumerate(header.fields["label"]) if label[1:] == "DF Annotations"]
+    for track in tracks:
+        columns = np.array(records[:, header.offsets[track] : header.offsets[track + 1]])
+        for record, content in enumerate(columns):
+            for place, (onset, length, texts) in enumerate(_ANNOTATION.findall(content.tobytes())):
+                if place == 0 and track == tracks[0] and texts.startswith(b"\x14"):
+                    starts[record] = float(onset)  # an empty first annotation keeps the time
+                events += [
+                    Event(float(onset), float(length or 0), _text(text))
+                    for text in texts.split(b"\x14")
+                    if text
+                ]
+    # Continuous files carry sloppy time stamps too; there only a large jump is a gap.
+    tolerance = 0.5 / sfreq if header.discontinuous else header.record_s / 2
+    gaps = np.flatnonzero(np.abs(np.diff(starts) - header.record_s) > tolerance) + 1
+
+    def stored_time(clock: float) -> float:
+        record = max(int(np.searchsorted(starts, clock, side="right")) - 1, 0)
+        return record * header.record_s + min(clock - starts[record], header.record_s)
+
+    moved = [
+        Event(stored_time(onset), stored_time(onset + length) - stored_time(onset), text)
+        for onset, length, text in events
+    ]
+    return moved + [Event(gap * header.record_s, 0.0, BOUNDARY) for gap in gaps]

@@ -1,0 +1,138 @@
+"""Recordings as delimited text: a column or a row per channel, with or without names."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.decoding import decode, is_blank, parse_number, tidy
+from eegdx.pipeline.reading.formats.arrays import channels_first, require_options
+from eegdx.pipeline.reading.labels import names_a_site
+from eegdx.pipeline.reading.limits import MAX_TEXT_BYTES, check_extent
+from eegdx.pipeline.reading.stored import Request, Stored
+
+_PREAMBLE_LINES = 200
+_UNIT_IN_LABEL = re.compile(r"[(\[](\w?V)[)\]]$", re.IGNORECASE)
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+
+def read_text(path: Path, request: Request) -> Stored:
+    """Read the picked channels. Empty cells become NaN."""
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"it is over the limit of {MAX_TEXT_BYTES:,} bytes. Export it as EDF.")
+    numbered = enumerate(decode(path.read_bytes()).splitlines(), start=1)
+    lines = [(number, text) for number, text in numbered if text.strip(' \t,;|"')]
+    if not lines:
+        raise InputError("it holds no numbers. Export it again.")
+    delimiter = _find_delimiter(lines[len(lines) // 2][1])
+    header, body = _split_preamble(lines, delimiter)
+    body = [line for line in body if not line[1].startswith(("#", "%"))]
+    width = len(_cells(body[0][1], delimiter))
+
+    first_cells = [_cells(text[:100], delimiter)[0] for _, text in body[:_PREAMBLE_LINES]]
+    row_labels = any(names_a_site(cell) for cell in first_cells)
+    own_names = [_cells(text[:100], delimiter)[0] for _, text in body] if row_labels else header
+    given = request.settings.channel_names
+    if given and not request.settings.channel_map and not any(map(names_a_site, own_names)):
+        own_names = []
+    sfreq, names = require_options(request.settings, min(width, len(body)), own_names)
+    picks = request.pick(names)
+
+    if not own_names and not _cells(body[0][1], delimiter)[-1] and width == len(names) + 1:
+        names = [*names, ""]  # every line ends in a delimiter
+    if row_labels or (not own_names and channels_first((len(body), width), len(names))):
+        rows = [body[index] for index in picks.indices]
+        values = _parse(rows, delimiter, width, list(range(int(row_labels), width)))
+    else:
+        values = _parse(body, delimiter, len(names), list(picks.indices)).T
+    check_extent(len(values), values.shape[1], sfreq)
+    stated = (_UNIT_IN_LABEL.search(names[index]) for index in picks.indices)
+    units = [match[1] if match else "" for match in stated]
+    return Stored(np.ascontiguousarray(values), sfreq, picks, units)
+
+
+def _find_delimiter(line: str) -> str | None:
+    """The delimiter of a line of samples; None for runs of spaces."""
+    bare = re.sub('"[^"]*"', "0", line)
+    for delimiter in "\t;|":
+        if delimiter in bare.strip():
+            return delimiter
+    words = bare.split()
+    decimal_commas = len(words) > 1 and all(
+        parse_number(word) is not None and not word.endswith(",") for word in words[1:]
+    )
+    return "," if "," in bare and not decimal_commas else None
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [cell.strip('"') for cell in line.split()] or [""]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _split_preamble(lines: list[Line], delimiter: str | None) -> tuple[list[str], list[Line]]:
+    """The column names, if there are any, and the lines of samples."""
+    width = len(_cells(lines[len(lines) // 2][1], delimiter))
+    above: list[list[str]] = []
+    for position, (_, text) in enumerate(lines[:_PREAMBLE_LINES]):
+        if delimiter is None:  # "EEG Fp1" is one name
+            text = re.sub(r"(?i)\b(EEG|ECG|POL) +(?=[a-z])", r"\1_", text.lstrip("#% "))
+        cells = [tidy(cell) for cell in _cells(text, delimiter)]
+        filled = [cell for cell in cells if cell]
+        numbers = sum(parse_number(cell) is not None or is_blank(cell) for cell in filled)
+        counts_columns = width > 2 and filled == [str(n) for n in range(len(filled))]
+        is_names = sum(map(names_a_site, cells[:_PREAMBLE_LINES])) > 1
+        if 2 * numbers >= max(len(filled), width / 2) and not (counts_columns or is_names):
+            above.reverse()  # among equals, the line nearest to the samples
+            candidates = [row for row in above if 2 * len(row) > width]
+            header = max(candidates, key=lambda row: sum(map(names_a_site, row)), default=[])
+            return header, lines[position:]
+        above.append(cells)
+    raise InputError(
+        "it holds no rows of numbers, so it is not a recording. A cohort table needs the "
+        "columns subject, file and diagnosis."
+    )
+
+
+def _parse(lines: list[Line], delimiter: str | None, width: int, columns: list[int]) -> np.ndarray:
+    """(lines, columns) values. NumPy's parser takes plain files; the rest go cell by cell."""
+    try:
+        table = np.loadtxt([text for _, text in lines], delimiter=delimiter, ndmin=2, comments=None)
+        if table.shape[1] == width:
+            return table[:, columns]
+    except ValueError:
+        pass
+    values = np.empty((len(lines), len(columns)))
+    decimal_marks = set()
+    for row, (number, text) in enumerate(lines):
+        cells = _cells(text, delimiter)
+        if len(cells) <= max(columns) or any(map(tidy, cells[width:])):
+            raise InputError(
+                f"line {number} has {len(cells)} values where {width} are expected. "
+                "Mend or delete the line; if it is the last, the file may be truncated."
+            )
+        used = [cells[column] for column in columns]
+        values[row] = [_value(cell, number) for cell in used]
+        decimal_marks |= {mark for mark in ".," if mark in "".join(used)}
+        if len(decimal_marks) > 1:
+            raise InputError(
+                f"by line {number} it has numbers with points and numbers with commas, so one of "
+                "them may group thousands. Save it without digit grouping."
+            )
+    return values
+
+
+def _value(cell: str, line_number: int) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        value = np.nan if is_blank(cell) else parse_number(cell)
+    if value is None:
+        raise InputError(
+            f"line {line_number} has {cell[:40]!r} where a number is expected. "
+            "Mend the cell, or leave it empty to mark the sample bad."
+        )
+    return value

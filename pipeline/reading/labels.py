@@ -1,0 +1,149 @@
+"""From the channel labels of a file to 10-20 sites and their reference."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.channels import EXTRAS, canonical_site
+from eegdx.pipeline.reading.decoding import listing, tidy
+from eegdx.pipeline.reading.limits import check_channel_count
+from eegdx.pipeline.reading.settings import InputSettings
+
+_SCALP = re.compile(r"(FP|AF|FT|FC|TP|CP|PO|[FTCPO])(\d{1,2}|Z)")
+_REFERENCES = {
+    "average": "AVG|AVE?|AVR|AVERAGE|AR|CAR",
+    "linked ears": r"LE|AA|A12|A1[+/ ]?A2|LM|M1[+/ ]?M2",
+    "common": "REF|RF|COM",
+}
+_KNOWN_REFERENCE = "|".join([*_REFERENCES.values(), "[AM][12]"])
+_EXTRA_PATTERNS = {"EKG": r"E[CK]G", "Photic": r"PHOT|PHO$", "A1": "[AM]1$", "A2": "[AM]2$"}
+# Names in the series A1, A2, ... or C1, C2, ... that the 10-10 system does not have.
+_GRID_ONLY = re.compile(r"A([3-9]|\d\d)|C([7-9]|\d\d)|[FPT](1[1-9]|[2-9]\d)|O[3-8]|[BD]\d\d?")
+_NEVER_IN_A_GRID = {"Fp1", "Fp2", "Fz", "Cz", "Pz"}
+_MIN_SITES_FOR_SCALP_REFERENCE = 8  # no bipolar chain uses one electrode this often
+
+
+@dataclass(frozen=True)
+class Picks:
+    """The channels to read: EEG in canonical order, then any extras."""
+
+    names: tuple[str, ...]
+    indices: tuple[int, ...]  # into the file's channels
+    n_eeg: int
+    reference: str  # "unknown" if the labels do not tell
+
+
+@dataclass(frozen=True)
+class _Label:
+    index: int
+    text: str
+    electrode: str  # upper case
+    reference: str
+
+    @property
+    def site(self) -> str | None:
+        return canonical_site(self.electrode)
+
+
+def _bare(text: str) -> str:
+    """A label in upper case without its type prefix, padding dots, quotes and unit."""
+    text = re.sub(r"\s*[(\[][NUΜM]?V[)\]]$", "", tidy(text).upper().strip("'\"# "))
+    return re.sub(r"^(EEG|POL)[\s_:.-]*", "", text).rstrip(". ").replace("–", "-")
+
+
+def _parse(index: int, text: str) -> _Label:
+    bare = re.sub(r"-\d$", "", _bare(text))  # MNE numbers repeated labels
+    match = re.fullmatch(r"(\w+)\.*\s*[-:/]\s*(?:EEG\s*)?(.+)", bare) or re.fullmatch(
+        rf"({_SCALP.pattern}|[AM][12])[\s_]*\(?(?P<ref>{_KNOWN_REFERENCE}|{_SCALP.pattern})\)?",
+        bare,
+    )
+    if not match:
+        return _Label(index, text, bare, "")
+    return _Label(index, text, match[1], match.groupdict().get("ref") or match[2])
+
+
+def names_a_site(text: str) -> bool:
+    """Tell whether a label starts with a 10-20 site."""
+    return _parse(0, text).site is not None
+
+
+def pick_channels(labels: Sequence[str], settings: InputSettings, *, keep_extras: bool) -> Picks:
+    """Choose among a file's channels; raise InputError if they are no referential 10-20 set."""
+    check_channel_count(len(labels))
+    mapping = {_bare(label): target.upper() for label, target in settings.channel_map.items()}
+    mapped, others = [], []
+    for index, text in enumerate(labels):
+        label = _parse(index, text)
+        if target := mapping.get(_bare(text)):
+            mapped.append(_Label(index, text, target, ""))
+        elif target := mapping.get(label.electrode):
+            mapped.append(_Label(index, text, target, label.reference))
+        else:
+            others.append(label)
+    if _is_grid(mapped, others):
+        if not mapped:
+            raise InputError(
+                f"its channels are labelled by grid ({listing(labels, 5)}), so a label like C3 "
+                "or F7 is not the 10-20 site. Give the sites with --channel-map A1=Fp1,..."
+            )
+        others = [label for label in others if not re.fullmatch(r"[A-Z]\d+", label.electrode)]
+
+    sites = _choose_sites(mapped + others, settings.channels)
+    if not sites:
+        raise InputError(
+            f"it has no 10-20 montage: none of its channels ({listing(labels)}) is one of "
+            f"{listing(settings.channels, 4)}. If they are, give --channel-map OLD=Fp1,..."
+        )
+    chosen = sites | (_choose_extras(mapped + others) if keep_extras else {})
+    indices = tuple(label.index for label in chosen.values())
+    references = sorted({_reference_name(label.reference) for label in sites.values()} - {""})
+    return Picks(tuple(chosen), indices, len(sites), "/".join(references) or "unknown")
+
+
+def _is_grid(mapped: list[_Label], others: list[_Label]) -> bool:
+    names = [_parse(0, label.text).electrode for label in mapped + others]
+    telltale = sum(bool(_GRID_ONLY.fullmatch(name)) for name in names)
+    return telltale >= 4 and len(_NEVER_IN_A_GRID & set(map(canonical_site, names))) < 3
+
+
+def _choose_sites(labels: list[_Label], wanted: tuple[str, ...]) -> dict[str, _Label]:
+    on_sites = [label for label in labels if label.site]
+    pairs = [label for label in on_sites if _SCALP.fullmatch(label.reference)]
+    if len(pairs) >= _MIN_SITES_FOR_SCALP_REFERENCE and len({p.reference for p in pairs}) == 1:
+        pairs = []  # Fp1-Cz, Fp2-Cz, ...: all against one electrode is referential
+
+    by_site = defaultdict(list)
+    for label in on_sites:
+        if label not in pairs:
+            by_site[label.site].append(label)
+    if any(pair.site in wanted and pair.site not in by_site for pair in pairs):
+        raise InputError(
+            f"it is a bipolar montage ({listing((pair.text for pair in pairs), 4)}), from which "
+            "single sites cannot be recovered. Export it with a referential montage."
+        )
+    found = [site for site in wanted if site in by_site]
+    for site in found:
+        if len(by_site[site]) > 1:
+            raise InputError(
+                f"site {site} is there twice ({listing(label.text for label in by_site[site])}). "
+                "Export it once, or leave one out with --channel-map LABEL=none."
+            )
+    return {site: by_site[site][0] for site in found}
+
+
+def _choose_extras(labels: list[_Label]) -> dict[str, _Label]:
+    extras = {}
+    for name in EXTRAS:
+        matches = [label for label in labels if re.match(_EXTRA_PATTERNS[name], label.electrode)]
+        if name in ("A1", "A2"):  # "A2-A1" is the difference of the ears, not an ear
+            matches = [label for label in matches if not re.fullmatch("[AM][12]", label.reference)]
+        if matches:
+            extras[name] = matches[0]
+    return extras
+
+
+def _reference_name(suffix: str) -> str:
+    names = (name for name, pattern in _REFERENCES.items() if re.fullmatch(pattern, suffix))
+    return next(names, canonical_site(suffix) or suffix)

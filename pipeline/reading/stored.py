@@ -1,0 +1,49 @@
+"""What passes between the format readers and the steps that all formats share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from eegdx.pipeline.reading.labels import Picks, pick_channels
+from eegdx.pipeline.reading.settings import InputSettings
+
+
+class Event(NamedTuple):
+    """A mark in a recording, in seconds from its first stored sample."""
+
+    onset: float
+    duration: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller wants of a file."""
+
+    settings: InputSettings
+    keep_extras: bool
+
+    def pick(self, labels: Sequence[str]) -> Picks:
+        """Choose among the file's channel labels."""
+        return pick_channels(labels, self.settings, keep_extras=self.keep_extras)
+
+
+@dataclass
+class Stored:
+    """The picked channels as the file stores them. Later steps change it in place."""
+
+    values: np.ndarray  # (picked channels, samples), float64, in `units`
+    sfreq: float
+    picks: Picks
+    units: list[str]  # per picked channel, as the file spells it; "" if it does not say
+    events: list[Event] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    bads: list[str] = field(default_factory=list)
+    line_freq: float | None = None
+
+    @property
+    def eeg(self) -> np.ndarray:
+        """A view of the EEG rows."""
+        return self.values[: self.picks.n_eeg]
