@@ -80,7 +80,7 @@ def require_pairs(frames: Frames) -> None:
 
 
 def _coherence(block: np.ndarray, wavelets: tuple[Morlet, ...]) -> np.ndarray:
-    magnitude = np.abs(cross_spectra(block, wavelets))
+    magnitude = np.abs(cross_spectra(block, wavelets)).astype(float)
     amplitude = np.sqrt(np.diagonal(magnitude, axis1=-2, axis2=-1))
     scale = share(~flat_channels(block)[:, None, :], amplitude)
     magnitude *= scale[..., :, None] * scale[..., None, :]

@@ -67,7 +67,7 @@ def projected_cross_spectra(block: np.ndarray, wavelets: tuple[Morlet, ...]) -> 
     half = len(even)
     single = block.astype(np.float32).reshape(-1, n_samples)
     front, mirrored = single[:, :half], np.ascontiguousarray(single[:, ::-1][:, :half])
-    projected = np.empty((n_frames * n_channels, edges[-1]), complex)
+    projected = np.empty((n_frames * n_channels, edges[-1]), np.complex64)
     projected.real = (front + mirrored) @ even
     projected.imag = (mirrored - front) @ odd
     by_frame = projected.reshape(n_frames, n_channels, -1)

@@ -1,0 +1,1 @@
+"""Models that train without torch: boosters, kernels, neighbours and linear models."""
