@@ -78,6 +78,10 @@ def borrowed_torch(device: torch.device, threads: int) -> Iterator[None]:
     torch.set_flush_denormal(True)
     try:
         yield
+    except torch.OutOfMemoryError as error:
+        raise ModelError(
+            f"{device} ran out of memory; lower `batch_size` or `stack`, or run fewer jobs at once"
+        ) from error
     finally:
         torch.set_flush_denormal(was_flushing)
         torch.set_num_threads(threads_before)

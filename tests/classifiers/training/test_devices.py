@@ -44,6 +44,15 @@ def test_an_absent_device_is_named(monkeypatch, gpus, name):
         tiny(device=name).fit(*blobs())
 
 
+def test_running_out_of_memory_names_the_remedy(monkeypatch):
+    def exhausted(*_):
+        raise torch.OutOfMemoryError
+
+    monkeypatch.setattr(estimator, "train", exhausted)
+    with pytest.raises(ModelError, match="lower `batch_size` or `stack`"):
+        tiny().fit(*blobs())
+
+
 class Traffic(TorchDispatchMode):
     """Records the shapes sent to the meta device, and operations that mix it with the CPU."""
 
