@@ -40,7 +40,7 @@ class EncoderLayer(nn.Module):
         weights = [tensor for layer in layers for tensor in (layer.weight, layer.bias)]
         fast = self.fast and kernel.fast_path_applies(x, *weights)
         if fast and (code := kernel.library()):
-            return kernel.CompiledEncoderLayer.apply(code, self._shape(x, weights), x, *weights)
+            return kernel.CompiledLayer.apply(code, self._shape(x, weights), x, *weights)
         x = self.norm1(x + self._drop(self._attend(x)))
         fed = self._feed_forward_blocked(x) if fast else self._feed_forward(x)
         return self.norm2(x + self._drop(fed))
@@ -69,7 +69,9 @@ class EncoderLayer(nn.Module):
             )
         rate, seed = self._draw_dropout()
         sizes = self.heads, attended // self.heads, self.linear1.out_features
-        return kernel.EncoderShape(*x.shape, *sizes, seed, rate, self.norm1.eps)
+        return kernel.EncoderShape(
+            *x.shape, *sizes, torch.is_grad_enabled(), seed, rate, self.norm1.eps
+        )
 
     def _draw_dropout(self) -> tuple[float, int]:
         """This call's rate and seed. The seed comes from torch's generator, as any mask does."""

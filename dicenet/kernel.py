@@ -14,24 +14,37 @@ from torch.autograd.function import once_differentiable
 from eegdx.dicenet.compiler import BuildError, load_library
 
 
+def _integers(names: str) -> list[tuple[str, Any]]:
+    return [(name, ctypes.c_int64) for name in names.split()]
+
+
 class EncoderShape(ctypes.Structure):
     """The sizes and dropout of one call; mirrors ``Shape`` in encoder.c."""
 
+    layer = "encoder"
     _fields_ = (
-        *((name, ctypes.c_int64) for name in ("batch", "steps", "width")),
-        *((name, ctypes.c_int64) for name in ("heads", "head_width", "hidden")),
-        ("seed", ctypes.c_uint64),
+        *_integers("batch steps width heads head_width hidden for_backward seed"),
         ("rate", ctypes.c_double),
         ("eps", ctypes.c_double),
     )
+
+    @property
+    def output(self) -> tuple[int, int, int]:
+        return self.batch, self.steps, self.width
 
 
 class ConvolutionShape(ctypes.Structure):
     """Mirrors ``Shape`` in convolution.c."""
 
-    _fields_ = tuple(
-        (name, ctypes.c_int64) for name in ("batch", "frames", "bands", "channels", "kernel_frames")
-    )
+    layer = "convolution"
+    _fields_ = _integers("batch frames bands channels kernel_frames smooth")
+
+    @property
+    def output(self) -> tuple[int, int, int]:
+        return self.batch, self.frames - self.kernel_frames + 1, self.channels
+
+
+Shape = EncoderShape | ConvolutionShape
 
 
 def fast_path_applies(*tensors: Tensor) -> bool:
@@ -56,7 +69,7 @@ def library() -> ctypes.CDLL | None:
     if os.environ.get("EEGDX_KERNEL") == "0":
         return None
     try:
-        code = load_library()
+        return load_library()
     except BuildError as error:
         warnings.warn(
             f"DICE-net's CPU kernel could not be built ({error}), so training will be slower. "
@@ -65,36 +78,35 @@ def library() -> ctypes.CDLL | None:
             stacklevel=2,
         )
         return None
-    code.convolution_scratch_size.restype = ctypes.c_int64
-    return code
 
 
-class CompiledEncoderLayer(torch.autograd.Function):
+class CompiledLayer(torch.autograd.Function):
     """``apply(library, shape, x, *parameters)``, on float32 CPU tensors that fit ``shape``."""
 
     @staticmethod
-    def forward(
-        ctx: Any, code: ctypes.CDLL, shape: EncoderShape, x: Tensor, *weights: Tensor
-    ) -> Tensor:
+    def forward(ctx: Any, code: ctypes.CDLL, shape: Shape, x: Tensor, *weights: Tensor) -> Tensor:
         sizes = (ctypes.c_int64 * 2)()
-        code.encoder_buffer_sizes(ctypes.byref(shape), sizes)
+        getattr(code, f"{shape.layer}_buffer_sizes")(ctypes.byref(shape), sizes)
         x = x.contiguous()
         dense = [weight.contiguous() for weight in weights]
-        y, saved, scratch = torch.empty_like(x), _buffer(sizes[0]), _buffer(sizes[1])
-        code.encoder_forward(ctypes.byref(shape), _table(dense), *_pointers(x, y, saved, scratch))
-        ctx.code, ctx.shape, ctx.scratch_size = code, shape, sizes[1]
+        y, saved, scratch = x.new_empty(shape.output), _buffer(sizes[0]), _buffer(sizes[1])
+        getattr(code, f"{shape.layer}_forward")(
+            ctypes.byref(shape), _table(dense), *_pointers(x, y, saved, scratch)
+        )
+        ctx.call = code, shape, x.shape, sizes[1]
         ctx.save_for_backward(saved, *dense)
         return y
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, dy: Tensor) -> tuple[Tensor | None, ...]:
+        code, shape, input_shape, scratch_size = ctx.call
         saved, *weights = ctx.saved_tensors
-        dy = dy.contiguous()
-        dx, scratch = torch.empty_like(dy), _buffer(ctx.scratch_size)
+        dy, scratch = dy.contiguous(), _buffer(scratch_size)
+        dx = dy.new_empty(input_shape) if ctx.needs_input_grad[2] else None
         gradients = [torch.empty_like(weight) for weight in weights]
-        ctx.code.encoder_backward(
-            ctypes.byref(ctx.shape),
+        getattr(code, f"{shape.layer}_backward")(
+            ctypes.byref(shape),
             _table(weights),
             _table(gradients),
             *_pointers(dy, dx, saved, scratch),
@@ -102,47 +114,13 @@ class CompiledEncoderLayer(torch.autograd.Function):
         return None, None, dx, *gradients
 
 
-class CompiledConvolution(torch.autograd.Function):
-    """``apply(library, x, weight, bias)``, with no gradient for x.
-
-    Maps (batch, frames, bands, channels) to (batch, steps, channels).
-    """
-
-    @staticmethod
-    def forward(ctx: Any, code: ctypes.CDLL, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-        batch, frames, bands, channels = x.shape
-        span = weight.shape[2]
-        if weight.shape != (channels, 1, span, bands) or bias.shape != (channels,) or span > frames:
-            raise ValueError(f"Kernels of {tuple(weight.shape)} do not fit {tuple(x.shape)}.")
-        shape = ConvolutionShape(*x.shape, span)
-        x, layer = x.contiguous(), [weight.contiguous(), bias.contiguous()]
-        y = x.new_empty(batch, frames - span + 1, channels)
-        ctx.code, ctx.shape = code, shape
-        ctx.scratch_size = code.convolution_scratch_size(ctypes.byref(shape))
-        scratch = _buffer(ctx.scratch_size)
-        code.convolution_forward(ctypes.byref(shape), _table(layer), *_pointers(x, y, scratch))
-        ctx.save_for_backward(x, *layer)
-        return y
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, dy: Tensor) -> tuple[Tensor | None, ...]:
-        x, *layer = ctx.saved_tensors
-        dy, scratch = dy.contiguous(), _buffer(ctx.scratch_size)
-        gradients = [torch.empty_like(weight) for weight in layer]
-        ctx.code.convolution_backward(
-            ctypes.byref(ctx.shape), _table(gradients), *_pointers(x, dy, scratch)
-        )
-        return None, None, *gradients
-
-
 def _buffer(size: int) -> Tensor:
     # torch aligns CPU memory to the 64 bytes that the kernel needs.
     return torch.empty(size, dtype=torch.uint8, device="cpu")
 
 
-def _pointers(*tensors: Tensor) -> list[ctypes.c_void_p]:
-    return [ctypes.c_void_p(tensor.data_ptr()) for tensor in tensors]
+def _pointers(*tensors: Tensor | None) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(None if tensor is None else tensor.data_ptr()) for tensor in tensors]
 
 
 def _table(tensors: Sequence[Tensor]) -> ctypes.Array[ctypes.c_void_p]:

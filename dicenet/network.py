@@ -4,9 +4,8 @@ from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
-from eegdx.dicenet import kernel
+from eegdx.dicenet.convolution import Convolution
 from eegdx.dicenet.encoder import EncoderLayer
 
 KERNEL_FRAMES = 5
@@ -27,22 +26,6 @@ def position_code(steps: int, width: int) -> Tensor:
     even = width + width % 2
     angles = torch.arange(steps)[:, None] * 10000.0 ** (-torch.arange(0, even, 2) / even)
     return torch.stack([angles.sin(), angles.cos()], dim=2).flatten(1)[:, :width].contiguous()
-
-
-class Convolution(nn.Conv2d):
-    """A kernel per channel: (batch, frames, bands, channels) to (batch, steps, channels)."""
-
-    bias: Tensor
-
-    def __init__(self, channels: int, frames: int, bands: int, fast: bool):
-        super().__init__(channels, channels, (frames, bands), groups=channels)
-        self.fast = fast
-
-    def forward(self, x: Tensor) -> Tensor:
-        fast = self.fast and kernel.fast_path_applies(x, self.weight, self.bias)
-        if fast and not x.requires_grad and (code := kernel.library()):
-            return kernel.CompiledConvolution.apply(code, x, self.weight, self.bias)
-        return super().forward(x.permute(0, 3, 1, 2)).squeeze(3).mT
 
 
 class Branch(nn.Module):
@@ -126,7 +109,7 @@ class DiceNet(nn.Module):
         span = min(KERNEL_FRAMES, n_frames)
         steps = n_frames - span + 1
         self.convolutions = nn.ModuleList(
-            Convolution(n_channels, span, n_bands, fast) for _ in range(2)
+            Convolution(n_channels, span, n_bands, n_layers > 0, fast) for _ in range(2)
         )
 
         self.branches = nn.ModuleList()
@@ -160,9 +143,7 @@ class DiceNet(nn.Module):
         if self.fusion == "early":
             maps = [torch.cat(maps, dim=2)]
         if self.branches:
-            maps = [branch(F.gelu(x)) for branch, x in zip(self.branches, maps, strict=True)]
-        else:
-            maps = [F.relu(x) for x in maps]
+            maps = [branch(x) for branch, x in zip(self.branches, maps, strict=True)]
         values = [x[:, :, 0] if self.readout == "cls" else x.flatten(1) for x in maps]
         return self.head(torch.cat(values, dim=1))
 

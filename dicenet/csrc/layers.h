@@ -30,20 +30,18 @@ INLINE Matrix transposed(vec *at, int64_t stride) { return (Matrix){at, 1, strid
 DEFINE_PRODUCT(product, Matrix)
 DEFINE_PRODUCT(weighted, Weights)
 
-/* From [windows][steps][stride] to [steps][width], with zeros in the spare lanes. */
-static void to_lanes(vec *out, const float *in, int64_t windows, int64_t steps, int64_t width,
-                     int64_t stride) {
+/* From [windows][count] to [count], with zeros in the spare lanes. */
+static void to_lanes(vec *out, const float *in, int64_t windows, int64_t count) {
     float *values = (float *)out;
-    if (windows < LANES) memset(out, 0, steps * width * sizeof(vec));
-    FOR(s, steps) FOR(w, windows) FOR(c, width)
-        values[(s * width + c) * LANES + w] = in[(w * steps + s) * stride + c];
+    if (windows < LANES) memset(out, 0, count * sizeof(vec));
+    for (int64_t start = 0; start < count; start += 256) /* pieces that stay in the cache */
+        FOR(w, windows) for (int64_t i = start; i < smaller(start + 256, count); i++)
+            values[i * LANES + w] = in[w * count + i];
 }
 
-static void from_lanes(float *out, const vec *in, int64_t windows, int64_t steps, int64_t width,
-                       int64_t stride) {
+static void from_lanes(float *out, const vec *in, int64_t windows, int64_t count) {
     const float *values = (const float *)in;
-    FOR(s, steps) FOR(w, windows) FOR(c, width)
-        out[(w * steps + s) * stride + c] = values[(s * width + c) * LANES + w];
+    FOR(w, windows) FOR(i, count) out[w * count + i] = values[i * LANES + w];
 }
 
 static void add(vec *to, const vec *x, int64_t count) { FOR(i, count) to[i] += x[i]; }

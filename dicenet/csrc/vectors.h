@@ -3,6 +3,9 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
 
 #if defined(__AVX512F__)
 #define LANES 16
@@ -22,8 +25,12 @@
 typedef float vec __attribute__((vector_size(4 * LANES), may_alias));
 typedef int32_t ivec __attribute__((vector_size(4 * LANES), may_alias));
 typedef uint32_t uvec __attribute__((vector_size(4 * LANES), may_alias));
+typedef float quad __attribute__((vector_size(16), may_alias));
+#define QUADS (LANES / 4)
 
 #define INLINE static inline __attribute__((always_inline))
+/* For inner loops that need every register to themselves. */
+#define APART static __attribute__((noinline))
 #define FOR(i, n) for (int64_t i = 0; i < (n); i++)
 /* A tile stays in registers only if the loops over it are unrolled. */
 #define UNROLLED(i, n) _Pragma("GCC unroll 16") for (int i = 0; i < (n); i++)
@@ -44,11 +51,39 @@ INLINE vec load(const vec *at) {
     return x;
 }
 
+/* A vector filled with copies of one quad. */
+INLINE vec repeat(const quad *at) {
+#if LANES == 16
+    return (vec)_mm512_broadcast_f32x4((__m128)*at);
+#elif LANES == 8
+    return (vec)_mm256_broadcast_ps((const __m128 *)at);
+#else
+    return *at;
+#endif
+}
+
+INLINE int any_bit(ivec x) {
+#if LANES == 16
+    return _mm512_test_epi32_mask((__m512i)x, (__m512i)x) != 0;
+#elif LANES == 8
+    return !_mm256_testz_si256((__m256i)x, (__m256i)x);
+#else
+    union { ivec whole; uint64_t halves[2]; } split = {x};
+    return (split.halves[0] | split.halves[1]) != 0;
+#endif
+}
+
+/* Replaces the quads by their sums, which then lie side by side from the same address. */
+static float *sum_quads(quad *quads, int64_t count) {
+    float *x = (float *)quads;
+    _Pragma("GCC ivdep") FOR(i, count) x[i] = (x[4 * i] + x[4 * i + 1]) + (x[4 * i + 2] + x[4 * i + 3]);
+    return x;
+}
+
 INLINE float sum_lanes(vec x) {
-    typedef float quad __attribute__((vector_size(16)));
-    union { vec whole; quad parts[LANES / 4]; } split = {x};
+    union { vec whole; quad parts[QUADS]; } split = {x};
     quad sum = split.parts[0];
-    UNROLLED(i, LANES / 4 - 1) sum += split.parts[i + 1];
+    UNROLLED(i, QUADS - 1) sum += split.parts[i + 1];
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
@@ -76,7 +111,6 @@ static vec *take_vectors(Arena *arena, int64_t count) { return take(arena, count
 
 /* Gradients underflow late in training, and many x86 cores are very slow on denormal numbers. */
 #if defined(__SSE2__)
-#include <xmmintrin.h>
 static unsigned flush_denormals(void) {
     unsigned mode = _mm_getcsr();
     _mm_setcsr(mode | 0x8040);
