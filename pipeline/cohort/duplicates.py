@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from eegdx.pipeline.cohort.fingerprint import parse_fingerprint
+from eegdx.pipeline.cohort.model import Recording
 
 _TICK_MS = 20  # intervals between landmarks are compared in these steps
 _INTERVALS_PER_KEY = 4
@@ -38,6 +39,19 @@ def find_duplicates(fingerprints: Mapping[str, str]) -> list[list[str]]:
     for index, name in enumerate(fingerprints):
         groups[leader(index)].append(name)
     return [group for group in groups.values() if len(group) > 1]
+
+
+def copies_to_leave_out(copies: Mapping[str, Recording]) -> dict[str, str]:
+    """The reason for each key to drop, among recordings that hold one signal.
+
+    One copy stays if they agree on the diagnosis. Otherwise nobody can tell which is right.
+    """
+    first, *others = sorted(copies)
+    kept = copies[first]
+    if all(copies[key].diagnosis == kept.diagnosis for key in others):
+        return dict.fromkeys(others, f"the same signal as {kept.subject} ({kept.file})")
+    names = ", ".join(f"{copy.subject} ({copy.diagnosis})" for copy in copies.values())
+    return dict.fromkeys(copies, f"the same signal stands under {names}")
 
 
 def _candidates(landmarks: list[np.ndarray]) -> Iterator[tuple[int, int, int]]:
