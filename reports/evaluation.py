@@ -78,7 +78,8 @@ class Evaluation:
     ----------
     task : the task's name, such as ``AD-CN``.
     classes : the task's classes, the condition first.
-    cv : ``loso``, ``kfold:K``, ``holdout:PERCENT[xREPEATS]``, ``split``, ``site`` or ``external``.
+    cv : ``loso``, ``kfold:K``, ``holdout:PERCENT[xREPEATS]``, ``split``, ``site`` or
+        ``external[:NAME]``.
     subjects : ``repeat, fold, subject, diagnosis, predicted, p_<class>...``, a row per subject and
         repeat. ``diagnosis`` and ``predicted`` hold names from ``classes``.
     windows : the same columns plus ``recording, onset_s``, a row per window and repeat.
@@ -86,11 +87,13 @@ class Evaluation:
         fit_cpu_seconds, predict_seconds`` and any ``training_`` facts, a row per fit.
     options : the model's settings.
     summary : one line on what the model is.
+    input : what the model was fed, as JSON: ``representation``, ``window_s`` and so on.
+    seed : of the first repeat. A report also draws its intervals with it.
+    aggregate : how windows decide a subject: ``mean`` probability or majority ``vote``.
     max_steps : the cap on optimiser steps per fit, if training was cut short by one.
     cohort : names the people it was trained on. Results of different cohorts are never ranked
         together.
     test_cohort : names the people it was tested on, where those are another cohort.
-    run : names the run that it comes from, in a report of several.
     """
 
     task: str
@@ -103,10 +106,12 @@ class Evaluation:
     options: Mapping[str, Any] = field(default_factory=dict)
     citation: str = ""
     summary: str = ""
+    input: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    aggregate: str = "mean"
     max_steps: int | None = None
     cohort: str = ""
     test_cohort: str = ""
-    run: str = ""
 
     def predictions(self, level: str) -> Predictions:
         """Return the ``window`` or ``subject`` table as checked arrays."""

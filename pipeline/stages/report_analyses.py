@@ -1,0 +1,26 @@
+"""The slow analyses whose stored results a report shows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from eegdx.pipeline.runs.run import Run
+
+
+@dataclass(frozen=True)
+class StoredAnalysis:
+    """How the report finds one analysis in a run.
+
+    Attributes
+    ----------
+    key : gives JSON that changes whenever ``read`` would give something else. Every command
+        calls it, so it imports nothing heavy.
+    read : gives the current results as plain data, for ``RunSummary.analyses``.
+    """
+
+    key: Callable[[Run], Any]
+    read: Callable[[Run], Any]
+
+
+#: By the name under which a section finds it.
+ANALYSES: dict[str, StoredAnalysis] = {}

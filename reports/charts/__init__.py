@@ -1,0 +1,1 @@
+"""The figures of the sections on results and on quality control."""

@@ -1,0 +1,75 @@
+"""The quality-control figures of one recording, from the JSON record of its cleaning."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eegdx.reports.page.figure import BLUE, INK, Figure
+from eegdx.reports.page.scalp import sketch_scalp
+from eegdx.reports.page.sketch import Chart, Sketch, round_step
+from eegdx.reports.page.wording import shortened
+
+BEFORE = "#E69F00"  # much lighter than the blue, so the two also differ in grey print
+LEGEND = (("before", BEFORE, False), ("after cleaning", BLUE, False))
+SPECTRUM_RANGE_DB = 80
+MAPS_PER_ROW = 3
+
+
+def spectrum_sketch(quality: Mapping[str, Any]) -> Figure:
+    """The mean spectrum over channels, before and after."""
+    spectrum = quality["spectrum"]
+    freqs, before, after = (np.asarray(spectrum[k]) for k in ("freqs_hz", "before_db", "after_db"))
+    top = 10 * np.floor(max(before.max(), after.max()) / 10 + 1)
+    bottom = max(10 * np.floor(min(before.min(), after.min()) / 10), top - SPECTRUM_RANGE_DB)
+    chart = Chart((330, 250), (0, max(freqs[-1], 1)), (bottom, top))
+    chart.x_axis("Frequency (Hz)")
+    chart.y_axis("Power (dB re 1 µV²/Hz)")
+    chart.curve(freqs, before, BEFORE, 2.2)
+    chart.curve(freqs, after, BLUE, 1.2)
+    chart.legend(chart.left, 10, LEGEND)
+    return chart.figure("Spectrum", "The mean over channels.")
+
+
+def trace_sketch(quality: Mapping[str, Any]) -> Figure | None:
+    """The seconds that cleaning changed most, before and after, on one scale."""
+    trace = quality["trace"]
+    before, after = np.asarray(trace["before_uv"], float), np.asarray(trace["after_uv"], float)
+    if before.ndim != 2 or before.shape[1] < 2:
+        return None
+    times = trace["onset_s"] + np.arange(before.shape[1]) / trace["sfreq"]
+    before, after = (x - np.median(x, axis=1, keepdims=True) for x in (before, after))
+    # Room for the cleaned signal and most of an artefact, without letting one spike flatten both.
+    size = np.quantile(np.abs(after), 0.99)
+    spacing = round_step(max(2 * size, min(np.abs(before).max(), 8 * size), 1e-3))
+    rows = len(before)
+    chart = Chart(
+        (400, max(250, 80 + 26 * rows)), (times[0], times[-1]), (-rows, 1), (22, 14, 40, 40)
+    )
+    chart.x_axis("Time (s)")
+    for signal, colour, width in ((before, BEFORE, 1.2), (after, BLUE, 0.8)):
+        for row, values in enumerate(signal):
+            chart.curve(times, values / spacing - row, colour, width)
+    for row, name in enumerate(trace["channels"]):
+        chart.text(chart.left - 5, float(chart.y(-row)), shortened(name, 6), "end")
+    chart.line([chart.right + 6] * 2, chart.y([0, 1]), INK, 2)
+    chart.text(chart.right + 8, 10, f"{spacing:g} µV", "end")
+    chart.legend(chart.left, 10, LEGEND)
+    return chart.figure("Trace", "Where cleaning changed most.")
+
+
+def component_sketch(quality: Mapping[str, Any]) -> Figure | None:
+    """Scalp maps of the removed components; None if there are none."""
+    components, positions = quality["removed_components"], quality["positions"]
+    if not components:
+        return None
+    cell, height = 96, 126
+    columns = min(max(len(components), 2), MAPS_PER_ROW)
+    sketch = Sketch(cell * columns, height * -(-len(components) // columns))
+    for index, component in enumerate(components):
+        x, y = cell * (index % columns + 0.5), height * (index // columns) + 48
+        sites = [positions[name] for name in component["channels"]]
+        sketch_scalp(sketch, x, y, 38, component["weights"], sites)
+        sketch.text(x, y + 50, f"{component['label']}, p {component['probability']:.2f}")
+        sketch.text(x, y + 65, f"{component['variance_share']:.1%} of var.")
+    return sketch.figure("Removed components", "Nose up; red and blue are opposite signs.")

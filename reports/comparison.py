@@ -1,0 +1,155 @@
+"""Which results may be compared, and in what order they stand."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from eegdx.reports.evaluation import LEVELS, Evaluation, Predictions
+from eegdx.reports.statistics.metrics import Estimate, score
+from eegdx.reports.statistics.paired import ALPHA, PairedTest, compare_shares, holm, share_right
+
+if TYPE_CHECKING:
+    from eegdx.reports.study import RunSummary
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An evaluation under a ``label`` that is unique in its comparison."""
+
+    label: str
+    evaluation: Evaluation
+    run: "RunSummary"
+
+    @cached_property
+    def predictions(self) -> dict[str, Predictions]:
+        """By level."""
+        return {level: self.evaluation.predictions(level) for level in LEVELS}
+
+    @cached_property
+    def scores(self) -> dict[str, dict[str, Estimate]]:
+        """By level, then metric: the figures of ``metrics_table``."""
+        return {level: score(p, seed=self.evaluation.seed) for level, p in self.predictions.items()}
+
+    @cached_property
+    def share_right(self) -> pd.Series:
+        """By subject and diagnosis."""
+        return share_right(self.evaluation.subjects)
+
+    @cached_property
+    def belief(self) -> pd.Series:
+        """The mean probability given to the true class, by subject and diagnosis."""
+        table, subjects = self.evaluation.subjects, self.predictions["subject"]
+        given = subjects.probabilities[np.arange(len(table)), subjects.truth]
+        return table.assign(p=given).groupby(["subject", "diagnosis"], observed=True)["p"].mean()
+
+    @property
+    def repeats(self) -> int:
+        return int(self.predictions["subject"].repeat.max()) + 1
+
+    @property
+    def capped(self) -> bool:
+        """Whether any fit ran up against the step budget."""
+        budget, steps = self.evaluation.max_steps, self.evaluation.folds.get("training_steps")
+        return budget is not None and (steps is None or bool((steps >= budget).any()))
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A paired test of a higher-ranked result against a lower one."""
+
+    higher: Result
+    lower: Result
+    test: PairedTest
+    corrected_p: float
+
+    @property
+    def differs(self) -> bool:
+        return self.corrected_p < ALPHA
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Results of one task under one protocol on one cohort, the best first."""
+
+    title: str
+    results: Sequence[Result]
+
+    @property
+    def best(self) -> Result:
+        return self.results[0]
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(self.best.evaluation.classes)
+
+    @property
+    def simulated(self) -> bool:
+        return self.best.run.simulated
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """Every pair is corrected for, since the best was picked after seeing them all."""
+        tested = [
+            (higher, lower, test)
+            for higher, lower in combinations(self.results, 2)
+            if (test := compare_shares(higher.share_right, lower.share_right))
+        ]
+        corrected = holm(np.array([test.p_value for _, _, test in tested]))
+        return [Pair(*pair, p) for pair, p in zip(tested, corrected.tolist(), strict=True)]
+
+
+def standing(result: Result) -> float:
+    """Return what results are ranked by: balanced accuracy over subjects, else accuracy."""
+    scores = result.scores["subject"]
+    balanced = scores["balanced_accuracy"][0]
+    return round(scores["accuracy"][0] if np.isnan(balanced) else balanced, 12)
+
+
+def group_results(runs: Sequence["RunSummary"]) -> list[Comparison]:
+    """Group the runs' evaluations by task, protocol and cohort, and rank each group."""
+    groups = defaultdict(list)
+    for run in runs:
+        for e in run.evaluations:
+            groups[e.task, e.cv, e.cohort, e.test_cohort, run.simulated].append((e, run))
+    several_cohorts = len({key[2] for key in groups}) > 1
+    comparisons = []
+    for (task, cv, cohort, test_cohort, simulated), members in groups.items():
+        title = f"{task}, {describe_protocol(cv)}"
+        if test_cohort:
+            title += f", {cohort} to {test_cohort}"
+        elif several_cohorts:
+            title += f", {cohort}"
+        results = sorted(_label(members), key=lambda result: (-standing(result), result.label))
+        comparisons.append(Comparison(title + (" (simulated)" if simulated else ""), results))
+    return comparisons
+
+
+def _label(members: list[tuple[Evaluation, "RunSummary"]]) -> list[Result]:
+    several_runs = len({run.name for _, run in members}) > 1
+    seen: Counter[str] = Counter()
+    results = []
+    for evaluation, run in members:
+        label = f"{evaluation.model} ({run.name})" if several_runs else evaluation.model
+        seen[label] += 1
+        results.append(Result(label + (f" #{seen[label]}" * (seen[label] > 1)), evaluation, run))
+    return results
+
+
+def describe_protocol(cv: str) -> str:
+    """Put a protocol such as ``kfold:5`` into words."""
+    kind, _, size = cv.partition(":")
+    percent, _, draws = size.partition("x")
+    return {
+        "loso": "leave one subject out",
+        "kfold": f"{size} folds by subject",
+        "holdout": f"{percent}% of subjects held out" + (f" {draws} times" if draws else ""),
+        "split": "the data set's own split",
+        "site": "leave one site out",
+        "external": "tested on another cohort",
+    }.get(kind, cv)

@@ -1,0 +1,1 @@
+"""The parts of any eegdx page: its shell and style, tables and figures."""

@@ -1,0 +1,63 @@
+"""Scalp maps from a value per electrode."""
+
+import base64
+import io
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from matplotlib import colormaps
+from PIL import Image
+from scipy.interpolate import RBFInterpolator
+
+from eegdx.reports.page.figure import INK
+from eegdx.reports.page.sketch import Sketch
+
+#: A map reaches this far, where the circle through Fpz, T4 and Oz has radius 1.
+HEAD_RADIUS = 1.15
+SHADES = 33
+
+Positions = Sequence[Sequence[float]]
+
+
+def scalp_field(values: Sequence[float], positions: Positions, pixels: int = 24) -> np.ndarray:
+    """Interpolate onto a (pixels, pixels) square of ±``HEAD_RADIUS``, with the nose at row 0.
+
+    ``positions`` is (channels, 2), seen from above: the right ear along +x, the nose along +y.
+    """
+    layout = tuple((x, y) for x, y in positions)
+    return (_interpolation(layout, pixels) @ np.asarray(values)).reshape(pixels, pixels)
+
+
+@lru_cache(maxsize=8)
+def _interpolation(layout: tuple[tuple[float, float], ...], pixels: int) -> np.ndarray:
+    centres = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * HEAD_RADIUS
+    grid = np.stack(np.meshgrid(centres, -centres), axis=-1).reshape(-1, 2)
+    # Unlike a thin plate, this kernel also copes with a few electrodes in one line.
+    spline = RBFInterpolator(layout, np.eye(len(layout)), kernel="multiquadric", epsilon=2)
+    return spline(grid)
+
+
+@lru_cache(maxsize=1)
+def _palette() -> bytes:
+    return colormaps["RdBu_r"](np.linspace(0, 1, SHADES), bytes=True)[:, :3].tobytes()
+
+
+def sketch_scalp(
+    sketch: Sketch, x: float, y: float, radius: float, values: Sequence[float], positions: Positions
+) -> None:
+    """Draw a map of values from -1 (blue) to 1 (red), centred on the pixel ``x``, ``y``."""
+    field = np.clip(scalp_field(values, positions), -1, 1)
+    image = Image.fromarray(np.rint((field + 1) / 2 * (SHADES - 1)).astype(np.uint8))
+    image.putpalette(_palette())
+    png = io.BytesIO()
+    image.save(png, "PNG")
+    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    side = 2 * radius
+    sketch.line([x - 6, x, x + 6], [y - radius + 1, y - radius - 7, y - radius + 1])
+    box = {"x": x - radius, "y": y - radius, "width": side, "height": side}
+    sketch.add("image", href=source, style="clip-path:circle(50%)", text="", **box)
+    sketch.add("circle", cx=x, cy=y, r=radius, fill="none", stroke=INK)
+    scale = radius / HEAD_RADIUS
+    dots = "".join(f"M{x + scale * a:.0f} {y - scale * b:.0f}h0" for a, b in positions)
+    sketch.add("path", d=dots, stroke=INK, stroke_width=2, stroke_linecap="round")

@@ -1,0 +1,36 @@
+"""The report's sections, in their order.
+
+A section is a module ``NAME.py`` and a template ``templates/sections/NAME.html``. The module has
+a ``TITLE`` and a function ``build(study)``, which returns the template's variables, or None to
+leave the section out. To add one, write those two files and list the module below.
+"""
+
+from types import ModuleType
+
+from eegdx.reports.sections import (
+    calibration,
+    cohort,
+    cost,
+    differences,
+    methods,
+    models,
+    published,
+    quality,
+    ranking,
+    seeds,
+    settings,
+    subjects,
+    transfer,
+)
+
+CHAPTERS: dict[str, list[ModuleType]] = {
+    "Which model is best?": [ranking, models],
+    "Is the difference real?": [differences, seeds],
+    "Can the number be trusted?": [calibration, subjects, transfer],
+    "What did the model look at?": [],
+    "Cohort": [cohort],
+    "Quality control": [quality],
+    "Published figures": [published],
+    "Cost": [cost],
+    "Methods": [methods, settings],
+}

@@ -1,0 +1,54 @@
+"""Each model in detail: its confusions, class-wise metrics, curves and subjects."""
+
+from typing import Any
+
+from eegdx.reports.charts.model import reliability_sketch, roc_sketch, violin_sketch
+from eegdx.reports.comparison import Result
+from eegdx.reports.page.table import Table
+from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES
+from eegdx.reports.statistics.metrics import confusion_matrix, score_classes
+from eegdx.reports.study import Study
+
+TITLE = "Each model in detail"
+
+
+def build(study: Study) -> dict[str, Any] | None:
+    groups = [
+        (c.title, [_card(result, f"{result.label}, {c.title}") for result in c.results])
+        for c in study.comparisons
+    ]
+    return {"groups": groups} if groups else None
+
+
+def _card(result: Result, title: str) -> dict[str, Any]:
+    return {
+        "result": result,
+        "table": _by_class(result, title),
+        "figures": [roc_sketch(result, title), reliability_sketch(result, title)],
+        "violins": violin_sketch(result, title),
+    }
+
+
+def _by_class(result: Result, title: str) -> Table:
+    classes = result.evaluation.classes
+    called = [f"Called {name}" for name in classes]
+    rows = []
+    for level in ("subject", "window"):
+        predictions = result.predictions[level]
+        scores = score_classes(predictions, seed=result.evaluation.seed)
+        for name, counts, own in zip(classes, confusion_matrix(predictions), scores, strict=True):
+            rows.append(
+                {
+                    "Counting": f"{level}s",
+                    "True class": name,
+                    **dict(zip(called, counts, strict=True)),
+                    **{METRIC_NAMES[metric]: estimate for metric, estimate in own.items()},
+                }
+            )
+    repeated = result.repeats > 1
+    return Table(
+        f"Confusion matrices and class-wise metrics: {title}",
+        rows,
+        {**METRIC_FORMATS, **dict.fromkeys(called, ",.1f" if repeated else ",.0f")},
+        "Each class is scored against the rest." + " Counts are means over repeats." * repeated,
+    )

@@ -1,0 +1,67 @@
+"""A recipe's published figures beside ours, and where we depart from the paper."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from eegdx.reports.comparison import Result
+from eegdx.reports.page.table import Table
+from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES
+from eegdx.reports.study import RunSummary, Study
+
+TITLE = "Published figures"
+GAP, COVERS = "Accuracy less the paper's", "Interval covers it"
+
+
+def build(study: Study) -> dict[str, Any] | None:
+    papers = [
+        {"run": run, "tables": _tables(study, run)}
+        for run in study.runs
+        if run.recipe.get("published") or run.recipe.get("departures")
+    ]
+    return {"papers": papers} if papers else None
+
+
+def _tables(study: Study, run: RunSummary) -> list[Table]:
+    """Return one table for each of the paper's own, by task and level."""
+    groups: dict[tuple[str, ...], dict[str, dict[str, float]]] = defaultdict(dict)
+    for figure in run.recipe.get("published", ()):
+        key = (figure["source"], figure["task"], figure["level"], figure["data"])
+        groups[key].setdefault(figure["model"], {})[figure["metric"]] = figure["value"]
+    results = [
+        r for c in study.comparisons for r in c.results if r.run is run and not run.simulated
+    ]
+    tables = []
+    for (source, task, level, data), models in groups.items():
+        rows: list[dict[str, Any]] = []
+        metrics = list(dict.fromkeys(metric for values in models.values() for metric in values))
+        for model, values in models.items():
+            papers = {METRIC_NAMES.get(metric, metric): values.get(metric) for metric in metrics}
+            rows.append({"Model": model, "From": "the paper", **papers})
+            ours = (r for r in results if (r.evaluation.model, r.evaluation.task) == (model, task))
+            rows += [_our_row(result, level, metrics, values.get("accuracy")) for result in ours]
+        formats = {METRIC_NAMES.get(metric, metric): ".2%" for metric in metrics}
+        tables.append(
+            Table(
+                study.titled(f"The paper's {source}: {task}, per {level}", run),
+                rows,
+                {**formats, "AUC": METRIC_FORMATS["AUC"], GAP: "+.1%"},
+                f"The paper's data: {data.rstrip('.')}." if data else "",
+                marked=[index for index, row in enumerate(rows) if row["From"] != "the paper"],
+            )
+        )
+    return tables
+
+
+def _our_row(result: Result, level: str, metrics: list[str], paper: float | None) -> dict[str, Any]:
+    scores = result.scores[level]
+    row: dict[str, Any] = {
+        "Model": result.evaluation.model,
+        "From": f"this run, {result.evaluation.cv}" + ", step budget" * result.capped,
+        **{METRIC_NAMES.get(metric, metric): scores.get(metric, np.nan) for metric in metrics},
+    }
+    if paper is not None:
+        value, low, high = scores["accuracy"]
+        row |= {GAP: value - paper, COVERS: "yes" if low <= paper <= high else "no"}
+    return row

@@ -1,0 +1,116 @@
+"""The models of each comparison in order, against chance."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from eegdx.reports.charts.overview import ranking_chart, roc_chart
+from eegdx.reports.comparison import Comparison, Result, standing
+from eegdx.reports.page.table import Table
+from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES, counted, listing
+from eegdx.reports.study import Study
+
+TITLE = "Ranking"
+
+
+def build(study: Study) -> dict[str, Any]:
+    return {
+        "verdicts": [(c.title, verdict(c)) for c in study.comparisons],
+        "groups": [
+            {
+                "title": c.title,
+                "warnings": _warnings(c),
+                "ranking": ranking_chart(c),
+                "tables": map(partial(_metrics, c), ("subject", "window")),
+                "curves": filter(None, map(partial(roc_chart, c), ("subject", "window"))),
+            }
+            for c in study.comparisons
+        ],
+    }
+
+
+def verdict(comparison: Comparison) -> str:
+    """Say in plain words which model leads, and how much that means."""
+    best = comparison.best
+    if comparison.simulated:
+        ran = listing(sorted(result.label for result in comparison.results))
+        return f"{ran} ran on simulated recordings, which support no claim of accuracy."
+    value, low, high = best.scores["subject"]["balanced_accuracy"]
+    if np.isnan(value):
+        return "Not every class was among the tested subjects, so the order is by plain accuracy."
+    chance = 1 / len(comparison.classes)
+    tied = [result.label for result in comparison.results if standing(result) == standing(best)]
+    if len(comparison.results) == 1:
+        lead = f"{best.label}, the only model, has a"
+    else:
+        lead = f"{listing(tied)} {'share' if len(tied) > 1 else 'has'} the highest"
+    sentences = [
+        f"{lead} balanced accuracy over {counted(len(best.share_right), 'subject')}: "
+        f"{value:.1%} (95% interval {low:.1%} to {high:.1%}; chance is {chance:.1%})."
+    ]
+    if low <= chance:
+        sentences.append("That does not show it to be better than chance.")
+    rivals = [pair for pair in comparison.pairs if pair.higher is best]
+    if alike := [pair.lower.label for pair in rivals if not pair.differs]:
+        sentences.append(f"{best.label} cannot be told apart from {listing(alike, 5)}.")
+    elif rivals:
+        sentences.append("It differs from every other model in paired tests.")
+    return " ".join(sentences)
+
+
+def _warnings(comparison: Comparison) -> list[str]:
+    warnings = []
+    if len({frozenset(result.share_right.index) for result in comparison.results}) > 1:
+        warnings.append(
+            "These models were not all tested on the same subjects. Each paired test uses only "
+            "those whom both of its models saw."
+        )
+    if capped := [result.label for result in comparison.results if result.capped]:
+        warnings.append(
+            f"Training was limited by a step budget for {listing(capped)} (see Cost). "
+            "A full schedule may score otherwise."
+        )
+    return warnings
+
+
+def _metrics(comparison: Comparison, level: str) -> Table:
+    rows: list[dict[str, Any]] = []
+    papers = [_papers_accuracy(result, level) for result in comparison.results]
+    for result, paper in zip(comparison.results, papers, strict=True):
+        predictions = result.predictions[level]
+        tested = (
+            predictions.n_subjects
+            if level == "subject"
+            else len(predictions.truth) // result.repeats
+        )
+        scores = {name: result.scores[level][metric] for metric, name in METRIC_NAMES.items()}
+        rows.append({"Model": result.label, f"{level.title()}s": tested, **scores})
+        if any(value is not None for value in papers):
+            rows[-1]["Paper's accuracy"] = paper
+    truth, k = comparison.best.predictions[level].truth, len(comparison.classes)
+    majority = np.bincount(truth).max() / len(truth)
+    rows.append({"Model": "Chance", "Balanced accuracy": 1 / k, "Accuracy": majority, "AUC": 0.5})
+    note = "Chance accuracy is that of always naming the largest class. " + (
+        f"The condition is {comparison.classes[0]}."
+        if k == 2
+        else "Sensitivity, specificity, precision, F1 and AUC are means over the classes."
+    )
+    return Table(
+        f"Metrics per {level}: {comparison.title}",
+        rows,
+        {**METRIC_FORMATS, f"{level.title()}s": ",", "Paper's accuracy": ".2%"},
+        f"With 95% intervals from resampling subjects. {note}",
+        marked=() if comparison.simulated else [0],
+    )
+
+
+def _papers_accuracy(result: Result, level: str) -> float | None:
+    """Return the paper's figure, unless it gives several: the section on them tells those apart."""
+    wanted = (result.evaluation.model, result.evaluation.task, level, "accuracy")
+    values = {
+        figure["value"]
+        for figure in result.run.recipe.get("published", ())
+        if (figure["model"], figure["task"], figure["level"], figure["metric"]) == wanted
+    }
+    return values.pop() if len(values) == 1 and not result.run.simulated else None

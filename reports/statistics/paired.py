@@ -1,0 +1,96 @@
+"""Whether two models differ, judged on the subjects that both were tested on."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import comb, prod
+
+import numpy as np
+import pandas as pd
+
+from eegdx.reports.statistics.metrics import N_BOOT
+from eegdx.reports.statistics.resampling import (
+    IMAGINED_SUBJECTS,
+    imagined_weights,
+    interval,
+    subject_weights,
+)
+
+ALPHA = 0.05
+MAX_EXACT_OUTCOMES = 250_000
+# Enough that the smallest p-value survives Holm's correction for all pairs of 45 models.
+RANDOM_FLIPS = 19_999
+
+
+@dataclass(frozen=True)
+class PairedTest:
+    """The first model's balanced accuracy over subjects less the second's: (value, low, high)."""
+
+    subjects: int
+    difference: tuple[float, float, float]
+    p_value: float
+
+
+def paired_test(first: pd.DataFrame, second: pd.DataFrame, seed: int = 0) -> PairedTest | None:
+    """Compare two ``Evaluation.subjects`` tables; None unless they share two classes' subjects.
+
+    With repeats, a subject counts once, by the share of repeats in which a model was right.
+    """
+    return compare_shares(share_right(first), share_right(second), seed)
+
+
+def share_right(subjects: pd.DataFrame) -> pd.Series:
+    """Return how often each (subject, diagnosis) was classified rightly, from 0 to 1."""
+    right = subjects["diagnosis"].astype(str) == subjects["predicted"].astype(str)
+    return right.groupby([subjects["subject"], subjects["diagnosis"]], observed=True).mean()
+
+
+def compare_shares(first: pd.Series, second: pd.Series, seed: int = 0) -> PairedTest | None:
+    """Do ``paired_test`` on two results of ``share_right``."""
+    gain = (first - second).dropna()
+    label, classes = pd.factorize(gain.index.get_level_values("diagnosis"))
+    if len(classes) < 2:
+        return None
+    gains, member = gain.to_numpy(), np.eye(len(classes))[label]
+    weights, imagined = _draws(len(gains), len(classes), seed)
+    totals = weights @ (member * gains[:, None]) + imagined[:, 0] - imagined[:, 1]
+    draws = (totals / (weights @ member + imagined.sum(axis=1))).mean(axis=1)
+    p_value = sign_flip_p_value(gains / member.sum(axis=0)[label], seed)
+    return PairedTest(len(gains), interval(draws), p_value)
+
+
+@lru_cache(maxsize=1)
+def _draws(n_subjects: int, k: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Weights of the subjects, and of imagined ones whom only one of the models gets right."""
+    rng = np.random.default_rng(seed)
+    mass = np.full((2, k), IMAGINED_SUBJECTS / k)
+    return subject_weights(rng, N_BOOT, n_subjects), imagined_weights(rng, N_BOOT, mass)
+
+
+def sign_flip_p_value(differences: np.ndarray, seed: int = 0) -> float:
+    """Return the two-sided p-value of a sum of paired differences, each as likely + as -.
+
+    For differences of one size this is McNemar's exact test. Few distinct sizes are enumerated;
+    many are flipped at random.
+    """
+    differences = differences[np.abs(differences) > 1e-12]
+    observed = abs(differences.sum()) - 1e-9
+    sizes, counts = np.unique(np.abs(differences).round(14), return_counts=True)
+    if prod(count + 1 for count in counts.tolist()) > MAX_EXACT_OUTCOMES:
+        rng = np.random.default_rng(seed)
+        sums = np.zeros(RANDOM_FLIPS)
+        for size, count in zip(sizes, counts, strict=True):
+            sums += size * (2 * rng.binomial(count, 0.5, RANDOM_FLIPS) - count)
+        return float((1 + np.count_nonzero(np.abs(sums) >= observed)) / (1 + RANDOM_FLIPS))
+    sums, chances = np.zeros(1), np.ones(1)
+    for size, count in zip(sizes, counts.tolist(), strict=True):
+        sums = np.add.outer(sums, size * np.arange(-count, count + 1, 2)).ravel()
+        chances = np.outer(chances, [comb(count, i) / 2**count for i in range(count + 1)]).ravel()
+    return min(1.0, float(chances[np.abs(sums) >= observed].sum()))
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    """Return p-values corrected for their number by Holm's (1979) step-down method."""
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(corrected, 1)

@@ -1,0 +1,81 @@
+"""Everything that a report is made from, as plain data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from eegdx.reports.comparison import Comparison, group_results
+from eegdx.reports.evaluation import Evaluation
+
+RECORDING_COLUMNS = ("id", "subject", "diagnosis", "age", "sex", "site", "minutes")
+EXCLUSION_COLUMNS = ("subject", "diagnosis", "file", "reason")
+
+
+@dataclass(frozen=True, eq=False)
+class RunSummary:
+    """One run.
+
+    Attributes
+    ----------
+    name : tells it from the other runs of a report.
+    folder : its path as it is typed in a shell, for the commands that the report names.
+    source : names its data.
+    recordings : ``RECORDING_COLUMNS``, a row per recording in use.
+    exclusions : ``EXCLUSION_COLUMNS``, a row per file or subject left out.
+    left_out : the same columns, a row per recording in use that some model could not take.
+    label_map : each diagnosis as it was typed, and the class that it was read as.
+    subjects_identified : False where two "subjects" may be one person.
+    quality : the JSON record of each recording's cleaning, by recording id.
+    stale : what is no longer current, each with the command that renews it.
+    recipe : all settings as JSON, with any ``citation``, ``departures`` and ``published`` figures.
+    commands : the commands that repeat the run.
+    versions : of eegdx and its libraries, by name.
+    analyses : stored results of the slow analyses, by the name of the section that shows them.
+    """
+
+    name: str
+    folder: str = "RUN"
+    source: str = ""
+    recordings: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=RECORDING_COLUMNS)
+    )
+    exclusions: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=EXCLUSION_COLUMNS)
+    )
+    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=EXCLUSION_COLUMNS))
+    label_map: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    simulated: bool = False
+    subjects_identified: bool = True
+    quality: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    evaluations: Sequence[Evaluation] = ()
+    stale: Mapping[str, str] = field(default_factory=dict)
+    recipe: Mapping[str, Any] = field(default_factory=dict)
+    commands: Sequence[str] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+    analyses: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def subjects(self) -> pd.DataFrame:
+        """The first known value of each column of ``recordings``, indexed by subject."""
+        return self.recordings.groupby("subject").first()
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The runs of one report."""
+
+    runs: Sequence[RunSummary]
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """The groups of results that may be ranked against each other."""
+        return group_results(self.runs)
+
+    def titled(self, title: str, run: RunSummary) -> str:
+        """Return ``title`` with the run's name if there are several, and a mark if simulated."""
+        named = f"{title}: {run.name}" if len(self.runs) > 1 else title
+        return named + (" (simulated)" if run.simulated else "")
