@@ -34,6 +34,11 @@ def named_bands(bands: Bands | None) -> dict[str, Band]:
     return named
 
 
+def hertz_bands(low: int, high: int) -> dict[str, Band]:
+    """Return the bands of 1 Hz from ``low`` to ``high`` Hz, by name."""
+    return named_bands([(edge, edge + 1) for edge in range(low, high)])
+
+
 def require_frequency(frequency: float, sfreq: float, what: str) -> None:
     """Raise ``ValueError`` if ``frequency`` is above the Nyquist frequency."""
     if frequency > sfreq / 2 + EDGE_TOLERANCE_HZ:

@@ -14,6 +14,7 @@ from eegdx.features.flat import FlatChannelWarning, flat_channels
 
 FRAME_S = 2.0
 STEP_S = 1.0
+LONG_FRAME_S = 10.0
 
 # Values per block: a block and what is made from it stay in the processor's cache.
 _BLOCK_VALUES = 2**18
@@ -155,9 +156,11 @@ def as_frames(
             raise ValueError(f"the recording has no usable stretch of {length_s:g} s")
         return frames
     names = None
-    if _is_mne(x, "epochs", "BaseEpochs"):
-        sfreq, picks, names = _describe(x, sfreq)
-        x = x.get_data(picks, verbose="error")
+    # scikit-learn's splitters hand on a subset of Epochs as a list of them.
+    parts = x if isinstance(x, list) else [x]
+    if parts and all(_is_mne(part, "epochs", "BaseEpochs") for part in parts):
+        sfreq, _, names = _describe(parts[0], sfreq)
+        x = np.concatenate([part.get_data(list(names), verbose="error") for part in parts])
     data = _checked_array(x)
     batch = data[None] if data.ndim == 2 else data
 
@@ -168,6 +171,11 @@ def as_frames(
         return batch[np.unravel_index(np.arange(rows.start, rows.stop), batch.shape[:-2])]
 
     return Frames(data.shape, _checked_rate(sfreq), read, names)
+
+
+def as_long_frames(x: Any, sfreq: float | None) -> Frames:
+    """Return ``as_frames`` for markers that average over many segments of a frame."""
+    return as_frames(x, sfreq, LONG_FRAME_S, LONG_FRAME_S)
 
 
 def _is_mne(x: Any, module: str, name: str) -> bool:

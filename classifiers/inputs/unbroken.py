@@ -7,10 +7,10 @@ from eegdx.classifiers.inputs.cutting import cut_windows, feature_input, live_st
 from eegdx.classifiers.inputs.labels import FeatureLabel, per_channel
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import RecordingInput
-from eegdx.features.bands import named_bands
+from eegdx.features.bands import hertz_bands
 from eegdx.features.power import PSD_MAP_FREQUENCIES, band_power, psd_map
 
-HERTZ_BANDS = named_bands([(low, low + 1) for low in range(4, 30)])
+HERTZ_BANDS = hertz_bands(4, 30)
 
 
 def extract_raw(spec: InputSpec, signal: Signal) -> RecordingInput:

@@ -1,0 +1,117 @@
+"""Markers of slowing, read from each channel's spectrum.
+
+All take ``x`` and ``sfreq`` as ``relative_band_power`` does, but cut a ``Raw`` into frames of
+10 s. Spectra are Welch's, with Hann segments of ``segment_s`` seconds that overlap by half.
+A flat channel gets 0.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eegdx.features import spectrum_shape
+from eegdx.features.bands import BANDS, Band, Bands, band_masks, hertz_bands
+from eegdx.features.flat import share
+from eegdx.features.fourier import Welch
+from eegdx.features.framing import Frames, as_long_frames
+
+LOG_PSD_BANDS = hertz_bands(1, 30)
+
+
+def log_psd(
+    x: Any,
+    sfreq: float | None = None,
+    *,
+    bands: Bands = LOG_PSD_BANDS,
+    relative: bool = True,
+    segment_s: float = 2.0,
+) -> np.ndarray:
+    """Return log10 of the mean density in each band, (..., bands, channels).
+
+    The default bands are 1 Hz wide, from 1 to 30 Hz. With ``relative``, densities are divided by
+    the channel's power in all the bands, so the gain drops out and the unit is 1/Hz.
+    """
+    frames, welch = _plan(x, sfreq, segment_s)
+    masks = band_masks(welch.frequencies, frames.sfreq, bands)
+
+    def logs(block: np.ndarray) -> np.ndarray:
+        density = welch.density(block).swapaxes(-1, -2)
+        means = masks / masks.sum(axis=1, keepdims=True) @ density
+        if relative:
+            means = share(means, masks.any(axis=0, keepdims=True) @ density * welch.resolution)
+        return spectrum_shape.safe_log10(means)
+
+    return frames.map(logs)
+
+
+def slowing_ratios(x: Any, sfreq: float | None = None, *, segment_s: float = 2.0) -> np.ndarray:
+    """Return (..., 3, channels): theta/alpha, delta/alpha and (delta + theta)/(alpha + beta)."""
+    frames, welch = _plan(x, sfreq, segment_s)
+    bands = {name: BANDS[name] for name in ("delta", "theta", "alpha", "beta")}
+    masks = band_masks(welch.frequencies, frames.sfreq, bands)
+    return frames.map(
+        lambda block: spectrum_shape.ratios(welch.density(block) @ masks.T).swapaxes(-1, -2)
+    )
+
+
+def peak_alpha_frequency(
+    x: Any,
+    sfreq: float | None = None,
+    *,
+    band: Band = (6, 13),
+    method: str = "peak",
+    segment_s: float = 2.0,
+) -> np.ndarray:
+    """Return the frequency of the alpha rhythm in Hz, (..., channels).
+
+    ``band`` begins below 8 Hz because the rhythm slows in dementia. ``method`` is ``peak``, the
+    spectrum's maximum interpolated between bins, or ``centroid``, the band's centre of gravity.
+    A spectrum that only falls has its maximum at the lower edge.
+    """
+    methods = {"peak": spectrum_shape.peak, "centroid": spectrum_shape.centroid}
+    if method not in methods:
+        raise ValueError(f"method must be 'peak' or 'centroid', not {method!r}")
+    return _measure(methods[method], *_plan(x, sfreq, segment_s), band)
+
+
+def aperiodic_slope(
+    x: Any,
+    sfreq: float | None = None,
+    *,
+    band: Band = (2, 30),
+    exclude: Band | None = (6, 14),
+    segment_s: float = 2.0,
+) -> np.ndarray:
+    """Return the slope of log power on log frequency, (..., channels): -2 for a 1/f² spectrum.
+
+    The line is fitted over ``band`` without ``exclude``, where the alpha peak would bend it.
+    """
+    return _measure(spectrum_shape.slope, *_plan(x, sfreq, segment_s), band, exclude)
+
+
+def spectral_entropy(
+    x: Any, sfreq: float | None = None, *, band: Band = (1, 30), segment_s: float = 2.0
+) -> np.ndarray:
+    """Return the entropy of the spectrum in ``band``, (..., channels): 1 for white noise."""
+    frames, welch = _plan(x, sfreq, segment_s)
+    return _measure(lambda density, _: spectrum_shape.entropy(density), frames, welch, band)
+
+
+def _plan(x: Any, sfreq: float | None, segment_s: float) -> tuple[Frames, Welch]:
+    frames = as_long_frames(x, sfreq)
+    return frames, Welch.plan(frames, segment_s, "hann")
+
+
+def _measure(
+    marker: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    frames: Frames,
+    welch: Welch,
+    band: Band,
+    exclude: Band | None = None,
+) -> np.ndarray:
+    masks = band_masks(welch.frequencies, frames.sfreq, {"used": band, "left out": exclude or band})
+    bins = masks[0] & ~masks[1] if exclude else masks[0]
+    return frames.map(
+        lambda block: marker(welch.density(block)[..., bins], welch.frequencies[bins])
+    )
