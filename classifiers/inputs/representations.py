@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from eegdx.classifiers.errors import ModelError, did_you_mean
-from eegdx.classifiers.inputs import rbp_scc, unbroken
+from eegdx.classifiers.inputs import markers, rbp_scc, unbroken
 from eegdx.classifiers.inputs.conditioning import condition, input_channels
 from eegdx.classifiers.inputs.labels import FeatureLabel
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
@@ -33,6 +33,7 @@ class Representation:
     top_frequency : the highest frequency in Hz that the recording itself must hold.
     framed : whether a window is a run of 2 s frames, which may skip across a gap.
     options : the keys that it reads from ``InputSpec.options``.
+    fewest_frames : frames from which a recording shorter than a window still gives one row.
     """
 
     extract: Callable[[InputSpec, Signal], RecordingInput]
@@ -40,6 +41,7 @@ class Representation:
     top_frequency: float = 0
     framed: bool = False
     options: tuple[str, ...] = ()
+    fewest_frames: int | None = None
 
 
 REPRESENTATIONS: dict[str, Representation] = {
@@ -52,6 +54,13 @@ REPRESENTATIONS: dict[str, Representation] = {
     ),
     "psd-map": Representation(unbroken.extract_psd_map, unbroken.psd_map_labels, 32),
     "hertz-bands": Representation(unbroken.extract_hertz_bands, unbroken.hertz_band_labels, 30),
+    "markers": Representation(
+        markers.extract_markers,
+        markers.marker_labels,
+        markers.HIGH_HZ,
+        True,
+        fewest_frames=markers.FEWEST_FRAMES,
+    ),
 }
 
 
@@ -82,7 +91,10 @@ def feature_names(spec: InputSpec, channels: Sequence[str]) -> list[str]:
 
 def required_seconds(spec: InputSpec) -> float:
     """Return the length of the shortest unbroken recording that gives one window."""
-    return spec.window_s + (FRAME_S - STEP_S if _representation(spec).framed else 0)
+    representation = _representation(spec)
+    if not representation.framed:
+        return spec.window_s
+    return min(spec.window_s, representation.fewest_frames or spec.window_s) + FRAME_S - STEP_S
 
 
 def _representation(spec: InputSpec) -> Representation:
