@@ -1,6 +1,9 @@
 from .cleaning import CleaningSettings, preprocess
 from .cohort import read_cohort
 from .errors import InputError
+from .prediction.predicting import predict
+from .prediction.saved import SavedModel, load_model
+from .prediction.training import train_model
 from .reading import InputSettings, read_recording
 from .recipes.loading import load_recipe, with_settings
 from .recipes.schema import Recipe
@@ -25,4 +28,8 @@ __all__ = [
     "read_recording",
     "with_settings",
     "write_report",
+    "predict",
+    "SavedModel",
+    "load_model",
+    "train_model",
 ]

@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from eegdx.classifiers.errors import ModelError
-from eegdx.pipeline.cli import listing, stages
+from eegdx.pipeline.cli import analyses, listing, prediction, stages
 from eegdx.pipeline.errors import InputError
 
 BAD_INPUT = 2
@@ -31,7 +31,10 @@ class _InGivenOrder(click.Group):
         stages.preprocess,
         stages.features,
         stages.evaluate,
+        analyses.audit,
         stages.report,
+        prediction.train,
+        prediction.predict,
         listing.models,
         listing.recipes,
     ],

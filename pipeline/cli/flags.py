@@ -141,15 +141,16 @@ worker_flags = together(
     click.option("--jobs", type=int, help="Processes on this machine.  [default: one per core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
 )
+device_flag = click.option(
+    "--device",
+    default="auto",
+    metavar="cpu|mps|cuda[:N]",
+    help="Where networks run.  [default: CUDA, then MPS, then CPU]",
+)
 training_flags = together(
     worker_flags,
     click.option("--threads", default=1, show_default=True, help="Threads of each process."),
-    click.option(
-        "--device",
-        default="auto",
-        metavar="cpu|mps|cuda[:N]",
-        help="Where networks train.  [default: CUDA, then MPS, then CPU]",
-    ),
+    device_flag,
 )
 
 

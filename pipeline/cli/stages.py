@@ -83,7 +83,7 @@ def preprocess(data: Path, out: Path, **flags: Any) -> None:
     folder = open_run(out, create=True)
     with folder.locked():
         _preprocess(cohort, folder, recipe, workers, flags)
-        _refresh_report(folder)
+        refresh_report(folder)
 
 
 @click.command()
@@ -138,7 +138,7 @@ def evaluate(folder: Path, **flags: Any) -> None:
     run_folder = open_run(folder)
     with run_folder.locked():
         _evaluate(run_folder, recipe_from(flags, run_folder), workers_from(flags), flags)
-        _refresh_report(run_folder)
+        refresh_report(run_folder)
 
 
 @click.command()
@@ -189,7 +189,7 @@ def _report(runs: list["Run"], out: Path | None = None) -> None:
     click.echo(f"Report: {write_report(runs, out)}")
 
 
-def _refresh_report(folder: "Run") -> None:
+def refresh_report(folder: "Run") -> None:
     """A report that exists must not go on showing results that have been replaced."""
     if (folder.folder / "report.html").exists():
         _report([folder])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegdx.pipeline.cohort import find_duplicates, read_cohort
+from eegdx.pipeline.cohort.duplicates import copies_to_leave_out
 from eegdx.pipeline.cohort.model import Cohort, Exclusion, Recording
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import Recipe
@@ -133,14 +134,9 @@ def _without_duplicates(
 ) -> tuple[list[CleanedRecording], list[Exclusion]]:
     """Keep one copy of a repeated signal, or none if the copies disagree on the diagnosis."""
     by_id = {item.recording.id: item.recording for item in usable}
-    reasons = {}
+    reasons: dict[str, str] = {}
     for group in find_duplicates({item.recording.id: item.fingerprint for item in usable}):
-        first, *others = copies = [by_id[name] for name in sorted(group)]
-        if all(copy.diagnosis == first.diagnosis for copy in others):
-            reasons |= {copy.id: f"the same signal as {first.file}" for copy in others}
-        else:
-            names = ", ".join(f"{copy.subject} ({copy.diagnosis})" for copy in copies)
-            reasons |= {copy.id: f"the same signal stands under {names}" for copy in copies}
+        reasons |= copies_to_leave_out({name: by_id[name] for name in group})
     kept = [item for item in usable if item.recording.id not in reasons]
     return kept, [exclude(by_id[name], reason) for name, reason in reasons.items()]
 

@@ -1,0 +1,1 @@
+"""Saved models, and applying one to new people."""

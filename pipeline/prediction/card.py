@@ -1,0 +1,73 @@
+"""``model.json``: all that a saved model knows besides its weights."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from eegdx.pipeline.cleaning.settings import CleaningSettings
+from eegdx.pipeline.prediction.screen import Screen
+
+MODEL_FORMAT = 1
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Score(_Record):
+    """A cross-validated metric with its 95% interval, as fractions; None where undefined."""
+
+    level: str
+    metric: str
+    value: float | None
+    ci_low: float | None
+    ci_high: float | None
+
+
+class Group(_Record):
+    """A class of the training cohort: its size, and its spectra in log10 µV²/Hz."""
+
+    name: str
+    subjects: int
+    low: list[float]  # 10th percentile
+    median: list[float]
+    high: list[float]  # 90th percentile
+
+
+class ModelCard(_Record):
+    """A saved model's settings, origin and measured performance.
+
+    Attributes
+    ----------
+    groups : the classes, in the order of the probabilities.
+    sfreq : the rate in Hz that recordings are brought to; None where the cohort had several.
+    input : the features that the model eats, for the reader; ``options`` decides them.
+    sharpness : the inverse temperature that calibrates a person's probabilities.
+    held_out_truth : the calibrated out-of-fold probability of each subject's own class, sorted.
+    """
+
+    format_version: int = MODEL_FORMAT
+    notice: str = "For research use only. Not a medical device."
+    model: str
+    options: dict[str, Any]
+    max_steps: int | None
+    seed: int
+    task: str
+    groups: tuple[Group, ...]
+    channels: tuple[str, ...]
+    sfreq: float | None
+    cleaning: CleaningSettings
+    input: dict[str, Any]
+    cohort: str
+    simulated: bool
+    cv: str
+    performance: tuple[Score, ...]
+    sharpness: float
+    held_out_truth: tuple[float, ...]
+    frequencies_hz: tuple[float, ...]
+    screen: Screen
+    versions: dict[str, str]
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(group.name for group in self.groups)

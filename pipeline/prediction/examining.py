@@ -1,0 +1,77 @@
+"""One new recording, cleaned and cut as a saved model's training recordings were."""
+
+from dataclasses import dataclass, field, replace
+
+from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.representations import extract, required_seconds
+from eegdx.classifiers.inputs.windows import RecordingInput
+from eegdx.pipeline.cleaning import clean_recording
+from eegdx.pipeline.cleaning.quality import Quality
+from eegdx.pipeline.cohort import Recording, load_recording
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.prediction.card import ModelCard
+from eegdx.pipeline.prediction.profile import Profile, profile_of
+from eegdx.pipeline.prediction.saved import card_setup
+from eegdx.pipeline.reading.settings import InputSettings
+from eegdx.pipeline.reading.units import ImplausibleSignal
+from eegdx.pipeline.runs.signals import as_signal
+
+LEAST_USABLE_S = 30
+MOST_ASR_SHARE = 0.5
+
+
+@dataclass
+class Examined:
+    """What became of a recording. Only one without ``objections`` may be answered on."""
+
+    recording: Recording
+    readable: bool = True
+    objections: list[str] = field(default_factory=list)
+    quality: Quality | None = None
+    profile: Profile | None = None
+    input: RecordingInput | None = None
+
+
+def examine(job: tuple[Recording, ModelCard, InputSettings]) -> Examined:
+    """Read, clean, screen and cut a recording. Its faults become objections, never errors."""
+    recording, card, settings = job
+    result = Examined(recording, readable=False)
+    try:
+        _examine(result, card, settings.model_copy(update={"channels": card.channels}))
+    except (InputError, ModelError) as error:
+        result.readable |= isinstance(error, ImplausibleSignal)
+        kind = "poor recording" if result.readable else "unreadable"
+        result.objections.append(f"{kind}: {str(error).removeprefix(f'{recording.file}: ')}")
+    return result
+
+
+def _examine(result: Examined, card: ModelCard, settings: InputSettings) -> None:
+    loaded = load_recording(result.recording, settings)
+    result.readable = True
+    if loaded.unit_overridden:
+        result.objections.append(
+            "poor recording: its amplitudes do not fit the unit that the file states: "
+            "check the gain, or give the true unit with --unit"
+        )
+    cleaned, quality = clean_recording(
+        loaded.raw,
+        card.cleaning,
+        already_cleaned=result.recording.already_cleaned,
+        channels=card.channels,
+    )
+    result.quality = quality.model_copy(update={"notes": [*loaded.notes, *quality.notes]})
+    signal, spec = as_signal(cleaned), card_setup(card).spec
+    needed_s = max(LEAST_USABLE_S, required_seconds(spec))
+    extracted = extract(replace(spec, sfreq=spec.sfreq or card.sfreq), signal)
+    if 60 * quality.usable_minutes < needed_s or not len(extracted.onsets):
+        raise InputError(
+            f"too short or too broken: {60 * quality.usable_minutes:.0f} usable seconds, where "
+            f"{needed_s:g} are needed and {required_seconds(spec):g} of them make a window"
+        )
+    if (quality.asr_share or 0) > MOST_ASR_SHARE:
+        result.objections.append(f"poor recording: artefacts fill {quality.asr_share:.0%} of it")
+    result.input, result.profile = extracted, profile_of(signal)
+    result.objections += [
+        f"outside the training distribution: {objection}"
+        for objection in card.screen.objections(result.profile, card.channels)
+    ]
