@@ -84,8 +84,8 @@ def require_repairable(scalp: Scalp, limit: int) -> None:
     if len(scalp.bad) > limit:
         raise InputError(
             f"{len(scalp.bad)} of {len(scalp.names)} channels are bad, and at most {limit} are "
-            f"interpolated: {_listing(scalp)}. Choose a subset of channels or raise "
-            "max_bad_channels."
+            f"interpolated: {_listing(scalp)}. Choose a subset (--channels) or raise "
+            "max_bad_channels (--max-bad-channels)."
         )
     if scalp.bad and len(scalp.good) < (_MIN_SOURCES if scalp.canonical else 1):
         raise InputError(

@@ -44,7 +44,7 @@ def clean_recording(
     # Threaded sums differ in their last bits, and ICA would amplify that into other components.
     with threadpool_limits(1):
         scalp = Scalp.from_raw(raw, channels)
-        _select(scalp, settings, filtering=mode != "none")
+        screen(scalp, settings, filtering=mode != "none")
         snapshot = Snapshot(scalp, average=settings.reference == "average")
         findings = {} if mode == "none" else _denoise(scalp, settings, full=mode == "full")
         bad_channels.interpolate(scalp)
@@ -71,8 +71,8 @@ def clean_recording(
     )
 
 
-def _select(scalp: Scalp, settings: CleaningSettings, *, filtering: bool) -> None:
-    """Settle which samples and channels are used."""
+def screen(scalp: Scalp, settings: CleaningSettings, *, filtering: bool) -> None:
+    """Settle which samples and channels are used; raise InputError when too little is left."""
     if settings.eyes_closed_only:
         stretches.exclude_open_eyes(scalp)
     if filtering:

@@ -41,7 +41,7 @@ def _training_copy(scalp: Scalp) -> np.ndarray:
     pieces = [piece[scalp.good] for piece in scalp.pieces()]
     if scalp.highpass < BAND_HZ[0]:
         pieces = [butterworth(piece, scalp.sfreq, BAND_HZ[0], "highpass") for piece in pieces]
-    if scalp.lowpass > BAND_HZ[1]:
+    if scalp.sfreq > 2 * BAND_HZ[1]:
         pieces = [butterworth(piece, scalp.sfreq, BAND_HZ[1], "lowpass") for piece in pieces]
     return np.hstack(pieces)
 

@@ -22,6 +22,15 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _find(raw: mne.io.BaseRaw, picks: list[int], site: str) -> int | None:
+    wanted = site_of(site).upper()
+    matches = [pick for pick in picks if site_of(raw.ch_names[pick]).upper() == wanted]
+    if len(matches) > 1:
+        labels = ", ".join(raw.ch_names[pick] for pick in matches)
+        raise InputError(f"Site {site} is there twice ({labels}). Drop one of these channels.")
+    return matches[0] if matches else None
+
+
 @dataclass
 class Scalp:
     """A recording's scalp channels as an array, with what is known about them."""
@@ -49,10 +58,9 @@ class Scalp:
         found = scalp_picks(raw.info)
         if not found:
             raise InputError("The recording has no channel of type EEG. Set the channel types.")
-        picks: list[int | None] = list(found)
+        picks: list[int | None] = [*found]
         if channels is not None:
-            by_site = {site_of(raw.ch_names[pick]).upper(): pick for pick in found}
-            picks = [by_site.get(site_of(name).upper()) for name in channels]
+            picks = [_find(raw, found, site) for site in channels]
         names = list(channels) if channels is not None else [raw.ch_names[p] for p in found]
 
         scalp = cls(

@@ -41,31 +41,42 @@ def template_position(label: str) -> np.ndarray:
     return _template().get(site_of(label).upper(), np.full(3, np.nan))
 
 
+def _named_by_site(labels: list[str]) -> bool:
+    """Whether most labels are 10-05 sites. In a cap labelled by grid, only a few seem to be."""
+    return 2 * sum(site_of(label).upper() in _template() for label in labels) > len(labels)
+
+
 def channel_positions(info: mne.Info, picks: list[int]) -> np.ndarray:
-    """Positions (picks, 3): the recording's own where it has them, otherwise the template's."""
-    rows = []
-    for pick in picks:
-        own = info["chs"][pick]["loc"][:3]
-        is_set = np.isfinite(own).all() and own.any()
-        rows.append(own if is_set else template_position(info["ch_names"][pick]))
-    return np.array(rows).reshape(-1, 3)
+    """Positions (picks, 3) around `HEAD_CENTRE`, from the names or else the recording's montage."""
+    labels = [info["ch_names"][pick] for pick in picks]
+    own = np.array([info["chs"][pick]["loc"][:3] for pick in picks]).reshape(-1, 3)
+    own[~own.any(axis=1)] = np.nan
+    known = own[np.isfinite(own).all(axis=1)]
+    if len(known) >= 4:
+        # Montages differ in their origin, so centre the sphere that fits best.
+        design = np.column_stack([2 * known, np.ones(len(known))])
+        own += HEAD_CENTRE - np.linalg.lstsq(design, (known**2).sum(axis=1))[0][:3]
+    if not _named_by_site(labels):
+        return own
+    template = np.array([template_position(label) for label in labels])
+    return np.where(np.isnan(template), own, template)
 
 
 def scalp_picks(info: mne.Info) -> list[int]:
     """Indices of the scalp channels.
 
-    Readers type every channel of an EDF as EEG, so ears are left out, and so are channels
-    without a position, unless most have none.
+    Readers type every channel of an EDF as EEG. So where channels are named by site, the ears
+    and whatever has no position are left out.
     """
-    eeg = [
-        int(pick)
-        for pick in mne.pick_types(info, eeg=True, exclude=[])
-        if site_of(info["ch_names"][pick]) not in ("A1", "A2")
+    eeg = mne.pick_types(info, eeg=True, exclude=[]).tolist()
+    labels = [info["ch_names"][pick] for pick in eeg]
+    if not _named_by_site(labels):
+        return eeg
+    return [
+        pick
+        for pick, label, position in zip(eeg, labels, channel_positions(info, eeg), strict=True)
+        if np.isfinite(position).all() and site_of(label) not in ("A1", "A2")
     ]
-    located = np.isfinite(channel_positions(info, eeg)).all(axis=1)
-    if 2 * located.sum() > len(eeg):
-        return [pick for pick, known in zip(eeg, located, strict=True) if known]
-    return [int(pick) for pick in mne.pick_types(info, eeg=True, exclude=[])]
 
 
 def top_view(positions: np.ndarray) -> np.ndarray:

@@ -4,26 +4,22 @@ import numpy as np
 
 from eegdx.pipeline.cleaning.scalp import Scalp
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.events import normalise_events
 from eegdx.pipeline.reading.spans import EYES_CLOSED, EYES_OPEN
+from eegdx.pipeline.reading.stored import Event
 
 _BLOCK_S = 0.25
 _SAME_VOLTS = 0.05e-6
 
 
 def _annotated(scalp: Scalp, state: str) -> np.ndarray:
-    """Samples in one eye state. A mark without a duration holds until the next eye mark."""
-    raw = scalp.source
-    marks = [
-        (mark["onset"] - raw.first_time, mark["duration"], label)
-        for mark in raw.annotations
-        if (label := "_".join(mark["description"].lower().split())) in (EYES_CLOSED, EYES_OPEN)
-    ]
-    following = [onset for onset, _, _ in marks[1:]] + [raw.n_times / scalp.sfreq]
+    """Samples in one eye state, however the annotations word it."""
+    raw, marks = scalp.source, scalp.source.annotations
+    events = map(Event, marks.onset - raw.first_time, marks.duration, marks.description)
     mask = np.zeros(raw.n_times, dtype=bool)
-    for (onset, duration, label), next_onset in zip(marks, following, strict=False):
-        if label == state:
-            end = onset + duration if duration else next_onset
-            mask[max(0, round(onset * scalp.sfreq)) : round(end * scalp.sfreq)] = True
+    for onset, duration, text in normalise_events(events, raw.n_times / scalp.sfreq):
+        if text == state:
+            mask[round(onset * scalp.sfreq) : round((onset + duration) * scalp.sfreq)] = True
     return mask
 
 

@@ -45,7 +45,7 @@ def examine(
     recording: Recording, *, settings: InputSettings, cleaning: CleaningSettings, needed_s: float
 ) -> tuple[Finding, str | None]:
     """The finding, and the signal's fingerprint if it could be read."""
-    from eegdx.pipeline.cleaning.chain import _select as screen
+    from eegdx.pipeline.cleaning.chain import screen as screen
     from eegdx.pipeline.cleaning.scalp import Scalp
     from eegdx.pipeline.cohort.loading import load_recording
 
@@ -83,10 +83,13 @@ def examine(
     elif longest < _DICENET_NEEDS_S:
         finding.notes.append(f"{length}; models with 30 s windows need {_DICENET_NEEDS_S:g} s")
     finding.problems += _name_bad_channels(scalp.bad)
-    if refusal and scalp.usable_seconds >= min(cleaning.min_usable_s, needed_s):
+    if len(scalp.bad) > cleaning.max_bad_channels:
+        finding.refuse(
+            f"{len(scalp.bad)} channels are bad, and at most {cleaning.max_bad_channels} are "
+            "interpolated. Choose a subset with --channels, or raise --max-bad-channels."
+        )
+    if refusal and finding.usable:
         finding.refuse(refusal)
-    elif len(scalp.bad) > cleaning.max_bad_channels:  # cleaning stopped at the length
-        finding.refuse(f"at most {cleaning.max_bad_channels} bad channels are interpolated")
     return finding, loaded.fingerprint
 
 

@@ -1,4 +1,5 @@
 from .artefacts import add_blinks as add_blinks
+from .artefacts import add_eye_movements as add_eye_movements
 from .artefacts import add_mains as add_mains
 from .artefacts import add_muscle as add_muscle
 from .cohort import write_cohort as write_cohort

@@ -1,4 +1,4 @@
-"""Blinks, muscle bursts and mains hum, added to a copy of any Raw.
+"""Blinks, eye movements, muscle bursts and mains hum, added to a copy of any Raw.
 
 Each addition depends on the seed and on the recording's layout, never on its signal, so the
 difference between result and input is the known artefact.
@@ -20,6 +20,8 @@ from eegdx.pipeline.simulation.sources import (
 )
 
 _EYES = np.array([[-0.33, 0.80, -0.42], [0.33, 0.80, -0.42]])
+_UPWARDS = np.array([0.0, 0.5, 1.0])
+_SIDEWAYS = np.array([1.0, 0.0, 0.0])
 _MUSCLE_SITES = ("T3", "T4", "F7", "F8", "T5", "T6")
 
 
@@ -30,6 +32,11 @@ def _electrodes(raw: BaseRaw) -> np.ndarray:
             "Blinks and muscle need electrode positions: use 10-20 names or a montage."
         )
     return on_sphere(positions)
+
+
+def _eye_field(raw: BaseRaw, moment: np.ndarray) -> np.ndarray:
+    field = dipole_fields(_electrodes(raw), _EYES, moment).sum(axis=1)
+    return field / np.abs(field).max()
 
 
 def _plus(raw: BaseRaw, microvolts: np.ndarray) -> BaseRaw:
@@ -58,13 +65,26 @@ def add_blinks(
 ) -> BaseRaw:
     """Add blinks of 0.3 to 0.5 s that peak near ``microvolts`` at the forehead."""
     rng = np.random.default_rng(seed)
-    field = dipole_fields(_electrodes(raw), _EYES, unit(np.array([0.0, 0.5, 1.0]))).sum(axis=1)
     course = np.zeros(raw.n_times)
     for event in _events(rng, raw, per_minute, (0.3, 0.5)):
         # The lid closes faster than it opens.
         phase = np.linspace(0, 1, event.stop - event.start) ** 0.7
         course[event] = rng.uniform(0.7, 1.3) * np.sin(np.pi * phase) ** 2
-    return _plus(raw, microvolts * np.outer(field / np.abs(field).max(), course))
+    return _plus(raw, microvolts * np.outer(_eye_field(raw, _UPWARDS), course))
+
+
+def add_eye_movements(raw: BaseRaw, *, microvolts: float = 15.0, seed: Seed = 0) -> BaseRaw:
+    """Add the small, ceaseless movements of closed eyes, with an RMS near ``microvolts``."""
+    rng = np.random.default_rng(seed)
+    freqs = np.fft.rfftfreq(raw.n_times, 1 / raw.info["sfreq"])
+    jumps = rng.laplace(size=(2, raw.n_times))
+    jumps *= rng.random(jumps.shape) < 1 / raw.info["sfreq"]
+    # About one step a second, rounded off, and fading as behind an amplifier's high-pass.
+    response = np.exp(-((freqs / 10) ** 2)) / (0.2 + 1j * freqs)
+    gaze = np.fft.irfft(np.fft.rfft(jumps) * response, raw.n_times)
+    gaze /= np.maximum(gaze.std(axis=1, keepdims=True), np.finfo(float).tiny)
+    fields = np.column_stack([_eye_field(raw, _UPWARDS), _eye_field(raw, _SIDEWAYS)])
+    return _plus(raw, microvolts * fields @ gaze)
 
 
 def add_muscle(

@@ -12,7 +12,7 @@ import numpy as np
 from eegdx.pipeline.cleaning.sites import template_position
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import CHANNELS
-from eegdx.pipeline.simulation.artefacts import add_blinks, add_mains, add_muscle
+from eegdx.pipeline.simulation.artefacts import add_blinks, add_eye_movements, add_mains, add_muscle
 from eegdx.pipeline.simulation.sources import Seed, coloured_noise, dipole_fields, under, unit
 
 _POSTERIOR = ("O1", "O2", "P3", "P4", "Pz", "T5", "T6")
@@ -90,7 +90,7 @@ def simulate_recording(
 ) -> mne.io.BaseRaw:
     """Simulate 19 channels in volts: 1/f background, posterior alpha and class-dependent slowing.
 
-    ``artefacts`` adds blinks, muscle bursts and 50 Hz hum to the same brain signal.
+    ``artefacts`` adds blinks, eye movements, muscle bursts and 50 Hz hum to the same brain signal.
     """
     check_request(diagnosis, seconds, sfreq)
     rng = np.random.default_rng(seed)
@@ -100,7 +100,8 @@ def simulate_recording(
     brain = _brain(rng, PROFILES[diagnosis], round(seconds * sfreq), sfreq)
     raw = mne.io.RawArray(brain * 1e-6, info, verbose="error")
     if artefacts:
-        raw = add_blinks(raw, per_minute=rng.uniform(6, 16), seed=rng)
+        raw = add_blinks(raw, per_minute=rng.uniform(4, 10), seed=rng)
+        raw = add_eye_movements(raw, microvolts=rng.uniform(12, 25), seed=rng)
         raw = add_muscle(raw, per_minute=rng.uniform(2, 5), seed=rng)
         if sfreq > 2 * MAINS_HZ:
             raw = add_mains(raw, hz=MAINS_HZ, microvolts=rng.uniform(5, 25), seed=rng)

@@ -1,0 +1,160 @@
+"""How much known artefact cleaning removes from real EEG, and how much else it changes.
+
+    python benchmarks/cleaning_quality.py FOLDER [--figure FILE.png]
+
+FOLDER holds cleaned 19-channel recordings as *.edf, which get known artefacts, and optionally
+uncleaned ones as *.npy (channels × samples, µV, 128 Hz), which get the notch and ASR.
+"""
+
+import argparse
+from pathlib import Path
+
+import mne
+import numpy as np
+from hardware import describe_hardware
+from mne.io import BaseRaw
+from scipy import signal
+
+from eegdx.pipeline.cleaning import CleaningSettings, clean_recording, preprocess, remove_mains
+from eegdx.pipeline.reading import read_recording, usable_spans
+from eegdx.pipeline.simulation import add_blinks, add_mains, add_muscle
+
+BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 25), (25, 45))
+SEEDS = (0, 1, 2)
+MAINS_DB, ENERGY_SHARE, BAND_SHIFT = 30.0, 0.8, 0.03
+UNCLEANED_SFREQ = 128.0
+
+
+def usable(raw: BaseRaw) -> np.ndarray:
+    return np.hstack([raw.get_data("eeg", start=a, stop=b) for a, b in usable_spans(raw)])
+
+
+def spectra(raw: BaseRaw) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies and power (channels, frequencies, windows) of half-overlapping 4 s windows."""
+    sfreq = raw.info["sfreq"]
+    half = round(2 * sfreq)
+    freqs, _, power = signal.spectrogram(usable(raw), sfreq, "hann", 2 * half, noverlap=half)
+    return freqs, power
+
+
+def mains_drop_db(before: BaseRaw, after: BaseRaw) -> float:
+    levels = [
+        power[:, abs(freqs - 50) <= 0.5].mean() for freqs, power in map(spectra, [before, after])
+    ]
+    return float(10 * np.log10(levels[0] / levels[1]))
+
+
+def relative_power(raw: BaseRaw, *, pooled: bool) -> np.ndarray:
+    """(bands, channels): the mean over windows, or the share of the whole recording's power."""
+    freqs, power = spectra(raw)
+    bands = np.array([power[:, (freqs >= a) & (freqs < b)].sum(1) for a, b in BANDS_HZ])
+    bands = bands.mean(axis=-1, keepdims=True) if pooled else bands
+    return (bands / bands.sum(axis=0)).mean(axis=-1)
+
+
+def report(name: str, values: list[float], target: float | None = None, most: bool = False) -> None:
+    """Print the range of some values, and whether the worst meets the target."""
+    met = target is None or (max(values) <= target if most else min(values) >= target)
+    verdict = "" if target is None else f"target {target:g}: {'met' if met else 'MISSED'}"
+    shown = " to ".join(dict.fromkeys(f"{value:.3f}" for value in (min(values), max(values))))
+    print(f"  {name:<58}{shown:<20}{verdict}")
+
+
+def known_artefacts(raw: BaseRaw) -> None:
+    """Add each artefact alone, then all at once, and measure what is left of it."""
+    cleaned, filtered = preprocess(raw), preprocess(raw, mode="filter")
+
+    def removed(dirty: BaseRaw, result: BaseRaw, events: BaseRaw) -> float:
+        # Against what filtering leaves, so the low-pass earns no credit. Brain signal that is
+        # lost with the artefact counts as artefact left.
+        during = (events.get_data() != raw.get_data()).any(axis=0)
+        left = result.get_data() - cleaned.get_data()
+        added = preprocess(dirty, mode="filter").get_data() - filtered.get_data()
+        return float(1 - (left[:, during] ** 2).sum() / (added[:, during] ** 2).sum())
+
+    blinks, bursts, together, mains, notch = [], [], [], [], []
+    for seed in SEEDS:
+        blinking, tense = add_blinks(raw, seed=seed), add_muscle(raw, seed=seed)
+        both = add_muscle(blinking, seed=seed)
+        everything = add_mains(both, seed=seed)
+        result = preprocess(everything)
+        blinks.append(removed(blinking, preprocess(blinking), blinking))
+        bursts.append(removed(tense, preprocess(tense), tense))
+        together.append(removed(everything, result, both))
+        mains.append(mains_drop_db(preprocess(everything, mode="none"), result))
+        notch.append(mains_drop_db(everything, remove_mains(everything)))
+
+    shift, pooled_shift = (
+        relative_power(cleaned, pooled=pooled) - relative_power(filtered, pooled=pooled)
+        for pooled in (False, True)
+    )
+    largest, pooled_largest = (abs(s.mean(axis=1)).max() for s in (shift, pooled_shift))
+    report("mains lowered, dB", mains, MAINS_DB)
+    report("mains lowered by the notch alone, dB", notch, MAINS_DB)
+    report("blink energy removed", blinks, ENERGY_SHARE)
+    report("burst energy removed", bursts, ENERGY_SHARE)
+    report("blink and burst energy removed, all added at once", together, ENERGY_SHARE)
+    report("untouched: largest band shift, mean over windows", [largest], BAND_SHIFT, True)
+    report("untouched: the same in the worst channel", [abs(shift).max()])
+    report("untouched: largest band shift, pooled spectrum", [pooled_largest], BAND_SHIFT, True)
+
+
+def uncleaned(path: Path) -> dict[str, BaseRaw]:
+    """Print what the notch and ASR do to a recording, and return its stages."""
+    data = np.load(path) * 1e-6
+    raw = mne.io.RawArray(data, mne.create_info(len(data), UNCLEANED_SFREQ, "eeg"))
+    settings = CleaningSettings(reference="as-is", lowpass_hz=0, ica=False)
+    repaired, quality = clean_recording(raw, settings, channels=None)
+    notched = preprocess(raw, settings, asr=False)
+    raw.set_annotations(repaired.annotations)
+    report(
+        f"mains lowered by the notch at {quality.mains_hz} Hz, dB", [mains_drop_db(raw, notched)]
+    )
+    report("share of the time that ASR changed", [quality.asr_share or 0.0])
+    for name, stage in (("before", notched), ("after", repaired)):
+        report(f"largest amplitude {name} ASR, µV", [abs(usable(stage)).max() * 1e6])
+    for note in quality.notes:
+        print(f"  {note}")
+    return {"recorded": raw, "notch and high-pass": notched, "ASR": repaired}
+
+
+def draw(recordings: dict[str, dict[str, BaseRaw]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(18, 7 * len(recordings)), layout="constrained")
+    rows = figure.subplots(len(recordings), 2, squeeze=False, width_ratios=[3, 1])
+    for (name, stages), (traces, spectrum) in zip(recordings.items(), rows, strict=True):
+        for (label, raw), colour in zip(stages.items(), ("0.8", "tab:red", "k"), strict=True):
+            microvolts = raw.get_data().T * 1e6
+            traces.plot(raw.times, microvolts - 150 * np.arange(len(raw.ch_names)), colour, lw=0.3)
+            freqs, power = spectra(raw)
+            spectrum.semilogy(freqs, power.mean(axis=(0, 2)) * 1e12, colour, label=label)
+        traces.set(title=name, xlabel="s", ylabel="µV")
+        spectrum.set(xlabel="Hz", ylabel="µV²/Hz", ylim=(1e-4, None))
+        spectrum.legend()
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--figure", type=Path, help="draw the uncleaned recordings to this file")
+    arguments = parser.parse_args()
+    clean_files = sorted(arguments.folder.glob("*.edf"))
+    if not clean_files:
+        parser.error(f"{arguments.folder} holds no .edf file")
+    mne.set_log_level("error")
+    print(describe_hardware())
+    stages = {}
+    for path in clean_files:
+        print(f"{path.name}, range over {len(SEEDS)} draws of artefacts")
+        known_artefacts(read_recording(path))
+    for path in sorted(arguments.folder.glob("*.npy")):
+        print(path.name)
+        stages[path.name] = uncleaned(path)
+    if arguments.figure and stages:
+        draw(stages, arguments.figure)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from mne_denoise.asr import process_asr
+from support.cleaning import annotated, energy, resting
+
+from eegdx.pipeline.cleaning import asr, band_pass, repair_bursts
+from eegdx.pipeline.simulation import add_muscle
+
+
+@pytest.mark.parametrize(("sfreq", "channels"), [(250, 8), (95, 5), (128, 6)])
+def test_fast_reconstruction_equals_the_librarys(sfreq, channels):
+    raw = add_muscle(resting(20, sfreq), per_minute=12, microvolts=300)
+    x = raw.get_data()[-channels - 3 : -3, :-7] * 1e6
+    state = asr.calibrate(x, sfreq, 17)
+    expected, diagnostics = process_asr(x, sfreq, state, verbose="error")
+    result, touched = asr.reconstruct(x, sfreq, state)
+    assert 0.1 < touched.mean() < 0.9
+    np.testing.assert_array_equal(touched, diagnostics["sample_mask"])
+    np.testing.assert_allclose(result, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("stored_as_average", [False, True])
+def test_bursts_go_and_the_rest_stays(stored_as_average):
+    clean = band_pass(annotated(resting(30), (12, 0, "boundary")), lowpass_hz=0)
+    dirty = add_muscle(clean, microvolts=100)
+    quiet = (
+        np.convolve((dirty.get_data() != clean.get_data()).any(axis=0), np.ones(400), "same") == 0
+    )
+    if stored_as_average:
+        for raw in (clean, dirty):
+            raw.set_eeg_reference(verbose="error").apply_function(lambda x: x.round(7))
+    left = repair_bursts(dirty).get_data() - clean.get_data()
+    assert energy(left) < 0.1 * energy(dirty.get_data() - clean.get_data())
+    assert energy(left[:, quiet]) < 0.02 * energy(clean.get_data()[:, quiet])
