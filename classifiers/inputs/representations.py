@@ -72,8 +72,9 @@ def extract(spec: InputSpec, signal: Signal) -> RecordingInput:
     representation = _representation(spec)
     shortest_s = FRAME_S if representation.framed else spec.window_s
     try:
-        # Upsampling brings back nothing, so the recording's own rate has to suffice.
-        require_frequency(representation.top_frequency, signal.sfreq, "the spectrum")
+        # Upsampling brings back nothing, so the recording's own rate has to suffice too.
+        lowest_rate = min(signal.sfreq, spec.sfreq or signal.sfreq)
+        require_frequency(representation.top_frequency, lowest_rate, "the spectrum")
         return representation.extract(spec, condition(spec, signal, shortest_s))
     except ValueError as error:
         raise ModelError(f"cannot make {spec.representation} input: {error}") from error
