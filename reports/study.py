@@ -10,7 +10,7 @@ import pandas as pd
 from eegdx.reports.comparison import Comparison, group_results
 from eegdx.reports.evaluation import Evaluation
 
-RECORDING_COLUMNS = ("id", "subject", "diagnosis", "age", "sex", "site", "minutes")
+RECORDING_COLUMNS = ("id", "subject", "diagnosis", "file", "age", "sex", "site", "minutes")
 EXCLUSION_COLUMNS = ("subject", "diagnosis", "file", "reason")
 
 
@@ -62,6 +62,15 @@ class RunSummary:
     def subjects(self) -> pd.DataFrame:
         """The first known value of each column of ``recordings``, indexed by subject."""
         return self.recordings.groupby("subject").first()
+
+    @cached_property
+    def recording_names(self) -> dict[str, str]:
+        """What a reader calls each recording id: its subject, and its file if there are more."""
+        names = self.recordings["subject"].astype(str)
+        for detail in ("file", "id"):
+            longer = names + ", " + self.recordings[detail].astype(str)
+            names = names.mask(names.duplicated(keep=False), longer)
+        return dict(zip(self.recordings["id"], names, strict=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,10 @@ def _summarise(run: Run, name: str, cohort: CleanedCohort, source: str) -> RunSu
     recipe = record.recipe.model_copy(update={"input": cohort.input, "cleaning": cohort.cleaning})
     departures = [*recipe.departures, *_changes_to_recipe(recipe, evaluations)]
     quality = {r.recording.id: q for r in cohort.recordings if (q := _quality(run, r))}
-    recordings = [{**dict(r.recording), "minutes": r.usable_s / 60} for r in cohort.recordings]
+    recordings = [
+        {**dict(r.recording), "file": r.recording.file.name, "minutes": r.usable_s / 60}
+        for r in cohort.recordings
+    ]
     return RunSummary(
         name=name,
         folder=folder,

@@ -5,9 +5,11 @@ import numpy as np
 from eegdx.reports.charts.overview import MIN_BIN_ROWS
 from eegdx.reports.comparison import Result
 from eegdx.reports.page.figure import BLUE, GREY, ORANGE, PALE, Figure
-from eegdx.reports.page.sketch import CHARACTER_WIDTH, Chart
+from eegdx.reports.page.sketch import CHARACTER_WIDTH, Chart, Sketch
 from eegdx.reports.page.wording import shortened
 from eegdx.reports.statistics.calibration import reliability_curve
+from eegdx.reports.statistics.metrics import confusion_matrix
+from eegdx.reports.statistics.resampling import ratio
 from eegdx.reports.statistics.roc import mean_roc_curve
 
 LEVEL_STYLES = (("subject", BLUE, False), ("window", ORANGE, True))
@@ -54,6 +56,34 @@ def reliability_sketch(result: Result, title: str) -> Figure:
         for x, y, solid in zip(chart.x(stated), chart.y(achieved), full, strict=True):
             chart.dot(x, y, 3, colour, hollow=not solid)
     return chart.figure(f"Reliability: {title}", f"Hollow: fewer than {MIN_BIN_ROWS} answers.")
+
+
+def confusion_sketch(result: Result, title: str) -> Figure:
+    """The subjects' confusion matrix, shaded by the share of each true class."""
+    counts, classes = confusion_matrix(result.predictions["subject"]), result.evaluation.classes
+    names = [shortened(name, 12) for name in classes]
+    longest = CHARACTER_WIDTH * max(map(len, names))
+    cell, left = max(214 // len(names), 40), round(32 + longest)
+    side, turned = cell * len(names), longest > cell - 4
+    sketch = Sketch(left + side + 14, 26 + side + (round(32 + longest) if turned else 40))
+    shares = ratio(counts, counts.sum(axis=1, keepdims=True))
+    for (row, column), share in np.ndenumerate(np.nan_to_num(shares)):
+        x, y = left + cell * column, 26 + cell * row
+        shade = {"fill": BLUE, "fill_opacity": round(0.04 + 0.56 * share, 2), "stroke": "#fff"}
+        sketch.add("rect", "", x=x, y=y, width=cell, height=cell, **shade)
+        sketch.text(
+            x + cell / 2, y + cell / 2 - 7, f"{counts[row, column]:,.1f}".removesuffix(".0")
+        )
+        if counts[row].any():
+            sketch.text(x + cell / 2, y + cell / 2 + 8, f"({share:.0%})")
+    for index, name in enumerate(names):
+        middle = cell * (index + 0.5)
+        sketch.text(left - 6, 26 + middle, name, "end")
+        sketch.text(left + middle, side + 37, name, "end" if turned else "middle", turned)
+    sketch.text(10, 26 + side / 2, "True class", turned=True)
+    sketch.text(left + side / 2, sketch.height - 11, "Predicted class")
+    sketch.text(left + side / 2, 10, "subjects" + ", SIMULATED" * result.run.simulated)
+    return sketch.figure(f"Confusion matrix: {title}", "Means over repeats." * (result.repeats > 1))
 
 
 def violin_sketch(result: Result, title: str) -> Figure:

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import PercentFormatter
 
@@ -120,6 +122,7 @@ def subjects_chart(comparison: Comparison, belief: pd.DataFrame) -> Figure:
     ease = belief.mean(axis=1).sort_values(kind="stable").index
     groups = {name: [key for key in ease if key[1] == name] for name in comparison.classes}
     belief = belief.loc[[key for keys in groups.values() for key in keys]]
+    chance = 1 / len(comparison.classes)
     named = len(belief) <= MAX_NAMED_SUBJECTS
     names = [shortened(subject, 16) for subject, _ in belief.index] if named else []
 
@@ -127,9 +130,8 @@ def subjects_chart(comparison: Comparison, belief: pd.DataFrame) -> Figure:
         axes = canvas.subplots()
         image = axes.imshow(
             belief.to_numpy(float).T,
-            cmap="PuOr",
-            vmin=0,
-            vmax=1,
+            cmap=colormaps["PuOr"].with_extremes(bad=GREY),
+            norm=TwoSlopeNorm(chance, 0, 1),
             aspect="auto",
             interpolation="nearest",
         )
@@ -145,12 +147,15 @@ def subjects_chart(comparison: Comparison, belief: pd.DataFrame) -> Figure:
                 place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
                 axes.text(start + len(keys) / 2, 1.01, shortened(name, 20), weight="bold", **place)
                 start += len(keys)
-        canvas.colorbar(image, label="P(true class)", ticks=[0, 0.5, 1], pad=0.01, aspect=12)
+        canvas.colorbar(
+            image, label="P(true class)", ticks=[0, chance, 1], format="%.2g", pad=0.01, aspect=12
+        )
         _mark_simulated(axes, comparison)
 
     width = min(max(2.6 + 0.115 * len(names), 5), 12.5) if named else WIDE
     height = 0.7 + max(0.2 * belief.shape[1], 1) + 0.06 * max(map(len, names), default=0)
-    caption = "Purple is a confident right answer, orange a confident wrong one."
+    caption = "Purple is a confident right answer, orange a wrong one, white chance."
+    caption += " Grey was not tested." * bool(belief.isna().any(axis=None))
     return plot(
         f"Every subject under every model: {comparison.title}", caption, draw, (width, height)
     )

@@ -11,7 +11,6 @@ from eegdx.reports.page.sketch import Chart, Sketch, round_step
 from eegdx.reports.page.wording import shortened
 
 BEFORE = "#E69F00"  # much lighter than the blue, so the two also differ in grey print
-LEGEND = (("before", BEFORE, False), ("after cleaning", BLUE, False))
 SPECTRUM_RANGE_DB = 80
 MAPS_PER_ROW = 3
 
@@ -25,9 +24,8 @@ def spectrum_sketch(quality: Mapping[str, Any]) -> Figure:
     chart = Chart((330, 250), (0, max(freqs[-1], 1)), (bottom, top))
     chart.x_axis("Frequency (Hz)")
     chart.y_axis("Power (dB re 1 µV²/Hz)")
-    chart.curve(freqs, before, BEFORE, 2.2)
-    chart.curve(freqs, after, BLUE, 1.2)
-    chart.legend(chart.left, 10, LEGEND)
+    for power, colour in _layers(chart, before, after):
+        chart.curve(freqs, power, colour, 1.5)
     return chart.figure("Spectrum", "The mean over channels.")
 
 
@@ -47,15 +45,24 @@ def trace_sketch(quality: Mapping[str, Any]) -> Figure | None:
         (400, max(250, 80 + 26 * rows)), (times[0], times[-1]), (-rows, 1), (22, 14, 40, 40)
     )
     chart.x_axis("Time (s)")
-    for signal, colour, width in ((before, BEFORE, 1.2), (after, BLUE, 0.8)):
+    layers = _layers(chart, before, after)
+    for signal, colour in layers:
         for row, values in enumerate(signal):
-            chart.curve(times, values / spacing - row, colour, width)
+            chart.curve(times, values / spacing - row, colour, 1)
     for row, name in enumerate(trace["channels"]):
         chart.text(chart.left - 5, float(chart.y(-row)), shortened(name, 6), "end")
     chart.line([chart.right + 6] * 2, chart.y([0, 1]), INK, 2)
     chart.text(chart.right + 8, 10, f"{spacing:g} µV", "end")
-    chart.legend(chart.left, 10, LEGEND)
-    return chart.figure("Trace", "Where cleaning changed most.")
+    return chart.figure("Trace", "Where cleaning changed most." * (len(layers) > 1))
+
+
+def _layers(chart: Chart, before: np.ndarray, after: np.ndarray) -> list[tuple[np.ndarray, str]]:
+    """Write the legend and return what to draw: one curve only, if the two are the same."""
+    if np.allclose(before, after, atol=0.11):  # the records are rounded to a tenth
+        chart.legend(chart.left, 10, [("the same before and after", BLUE, False)])
+        return [(after, BLUE)]
+    chart.legend(chart.left, 10, [("before", BEFORE, False), ("after cleaning", BLUE, False)])
+    return [(before, BEFORE), (after, BLUE)]
 
 
 def component_sketch(quality: Mapping[str, Any]) -> Figure | None:

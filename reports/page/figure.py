@@ -26,17 +26,24 @@ class Figure:
     title : leads the caption, and names the exported file.
     caption : how to read it.
     width : its natural width in CSS pixels. One too wide for a phone scrolls there.
+    inline : whether it can stand in the page as it is, having no ids or style sheet of its own.
     """
 
     title: str
     caption: str
     svg: str
     width: int
+    inline: bool = False
 
     @property
     def document(self) -> str:
         """The content of an SVG file."""
         return _ILLEGAL_IN_XML.sub("\ufffd", self.svg)
+
+    @property
+    def element(self) -> Markup:
+        """The drawing as part of an HTML page, which needs no namespace."""
+        return Markup(re.sub(' xmlns="[^"]*"', "", self.document, count=1))
 
     @property
     def uri(self) -> Markup:

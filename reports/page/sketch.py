@@ -83,7 +83,7 @@ class Sketch:
             f'width="{self.width}" height="{self.height}" font-family="Arial,sans-serif" '
             f'font-size="12" fill="{INK}" stroke-linejoin="round">{"".join(self._parts)}</svg>'
         )
-        return Figure(title, caption, svg, self.width)
+        return Figure(title, caption, svg, self.width, inline=True)
 
 
 class Chart(Sketch):

@@ -19,6 +19,12 @@ class Cell(NamedTuple):
     interval: str = ""
 
 
+def known_columns(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Return rows of plain values without the columns in which nothing is known."""
+    known = {heading for row in rows for heading, value in row.items() if not pd.isna(value)}
+    return [{heading: row[heading] for heading in row if heading in known} for row in rows]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A captioned table.

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.page.table import Table
+from eegdx.reports.page.table import Table, known_columns
 from eegdx.reports.study import RunSummary, Study
 
 TITLE = "Cohort"
@@ -37,10 +37,9 @@ def _classes(caption: str, run: RunSummary) -> Table:
         rows.append(_describe("All", recordings, excluded.sum()))
     counts = ["Subjects", "Recordings", "Exclusions", "Women", "Men", "Sites"]
     measures = ["Mean age", "SD of age", "Median usable minutes", "Usable hours"]
-    known = [name for name in rows[-1] if rows[-1][name] is not None] if rows else []
     return Table(
         caption,
-        [{name: row[name] for name in known} for row in rows],
+        known_columns(rows),
         {**dict.fromkeys(counts, ","), **dict.fromkeys(measures, ".1f")},
         "Exclusions are files or subjects that were left out; the other columns do not count them.",
     )
@@ -55,12 +54,12 @@ def _describe(name: str, recordings: pd.DataFrame, exclusions: int) -> dict[str,
         "Subjects": len(people),
         "Recordings": len(recordings),
         "Exclusions": exclusions,
-        "Mean age": ages.mean() if len(ages) else None,
-        "SD of age": ages.std() if len(ages) else None,
+        "Mean age": ages.mean(),
+        "SD of age": ages.std(),
         "Women": (sexes == "F").sum() if len(sexes) else None,
         "Men": (sexes == "M").sum() if len(sexes) else None,
         "Sites": people["site"].nunique() or None,
-        "Median usable minutes": minutes.median() if len(minutes) else None,
+        "Median usable minutes": minutes.median(),
         "Usable hours": minutes.sum() / 60,
     }
 

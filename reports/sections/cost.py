@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegdx.reports.comparison import Result
-from eegdx.reports.page.table import Table
+from eegdx.reports.page.table import Table, known_columns
 from eegdx.reports.page.wording import duration
 from eegdx.reports.study import Study
 
@@ -23,9 +23,8 @@ def build(study: Study) -> dict[str, Any] | None:
     tables = []
     for comparison in study.comparisons:
         rows = [_row(result) for result in comparison.results if len(result.evaluation.folds)]
-        known = pd.DataFrame(rows).dropna(axis=1, how="all").to_dict("records")
-        if known:
-            tables.append(Table(f"Cost: {comparison.title}", known, FORMATS))
+        if rows:
+            tables.append(Table(f"Cost: {comparison.title}", known_columns(rows), FORMATS))
     return {"tables": tables} if tables else None
 
 

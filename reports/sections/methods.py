@@ -130,10 +130,11 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
 def _models(evaluations: Sequence[Evaluation]) -> Iterator[str]:
     by_input = defaultdict(list)
     for e in evaluations:
-        by_input[_describe_input(e.input)].append(e.model)
+        facts = "; ".join(filter(None, [e.summary, e.citation]))
+        by_input[_describe_input(e.input)].append(e.model + f" ({facts})" * bool(facts))
     for description, names in by_input.items():
         models = list(dict.fromkeys(names))
-        yield f"We evaluated {listing(models, 99)}{description}."
+        yield f"{description} evaluated {listing(models, 99)}."
     budgets = defaultdict(list)
     for e in evaluations:
         if e.max_steps:
@@ -144,7 +145,7 @@ def _models(evaluations: Sequence[Evaluation]) -> Iterator[str]:
 
 def _describe_input(spec: Mapping[str, Any]) -> str:
     if not spec:
-        return ""
+        return "We"
     details = [
         f"{spec['window_s']:g} s windows",
         spec.get("step_s") and f"one every {spec['step_s']:g} s",
@@ -154,7 +155,7 @@ def _describe_input(spec: Mapping[str, Any]) -> str:
         (extras := [*spec.get("extra_channels", ()), *spec.get("covariates", ())])
         and f"with {listing(extras)}",
     ]
-    return f" on the {spec['representation']} representation ({', '.join(filter(None, details))})"
+    return f"On {spec['representation']} input ({', '.join(filter(None, details))}) we"
 
 
 def _validation(run: RunSummary) -> Iterator[str]:

@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from eegdx.reports.charts.model import reliability_sketch, roc_sketch, violin_sketch
+from eegdx.reports.charts.model import (
+    confusion_sketch,
+    reliability_sketch,
+    roc_sketch,
+    violin_sketch,
+)
 from eegdx.reports.comparison import Result
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES
@@ -24,7 +29,9 @@ def _card(result: Result, title: str) -> dict[str, Any]:
     return {
         "result": result,
         "table": _by_class(result, title),
-        "figures": [roc_sketch(result, title), reliability_sketch(result, title)],
+        "figures": [
+            draw(result, title) for draw in (confusion_sketch, roc_sketch, reliability_sketch)
+        ],
         "violins": violin_sketch(result, title),
     }
 
@@ -47,7 +54,7 @@ def _by_class(result: Result, title: str) -> Table:
             )
     repeated = result.repeats > 1
     return Table(
-        f"Confusion matrices and class-wise metrics: {title}",
+        f"Class by class: {title}",
         rows,
         {**METRIC_FORMATS, **dict.fromkeys(called, ",.1f" if repeated else ",.0f")},
         "Each class is scored against the rest." + " Counts are means over repeats." * repeated,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegdx.reports.charts.recording import component_sketch, spectrum_sketch, trace_sketch
-from eegdx.reports.page.table import Table
+from eegdx.reports.page.table import Table, known_columns
 from eegdx.reports.statistics.outliers import MIN_COHORT, OUTLIER_SCORE, robust_scores
 from eegdx.reports.study import RunSummary, Study
 
@@ -33,10 +33,15 @@ def build(study: Study) -> dict[str, Any] | None:
 
 def _cohort(study: Study, run: RunSummary, room: int) -> dict[str, Any]:
     flags = dict(zip(run.quality, find_flags(list(run.quality.values())), strict=True))
-    people = run.recordings.set_index("id")[["subject", "diagnosis"]].fillna("").to_dict("index")
+    diagnoses = run.recordings.set_index("id")["diagnosis"].fillna("").to_dict()
     panels = [
-        {"id": name, "quality": run.quality[name], "flags": flags[name], **people[name]}
-        for name in sorted(run.quality, key=lambda name: not flags[name])
+        {
+            "name": run.recording_names[key],
+            "diagnosis": diagnoses[key],
+            "quality": run.quality[key],
+            "flags": flags[key],
+        }
+        for key in sorted(run.quality, key=lambda key: not flags[key])
     ]
     flagged = [panel for panel in panels if panel["flags"]]
     notes = Counter(note for q in run.quality.values() for note in dict.fromkeys(q["notes"]))
@@ -96,7 +101,7 @@ def _table(caption: str, panels: list[dict[str, Any]]) -> Table:
         had_ica = quality["ica_components"] is not None
         rows.append(
             {
-                "Recording": panel["id"],
+                "Recording": panel["name"],
                 "Class": panel["diagnosis"],
                 "Flags": ", ".join(panel["flags"]),
                 "Cleaning": quality["mode"],
@@ -111,7 +116,7 @@ def _table(caption: str, panels: list[dict[str, Any]]) -> Table:
         )
     return Table(
         caption,
-        rows,
+        known_columns(rows),
         {
             **dict.fromkeys(["Minutes", "Usable minutes", "Amplitude (µV)"], ".1f"),
             **dict.fromkeys(["Breaks", "Components removed"], "d"),

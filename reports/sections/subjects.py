@@ -23,6 +23,7 @@ def build(study: Study) -> dict[str, Any] | None:
                 "comparison": comparison,
                 "tested": len(belief),
                 "chart": subjects_chart(comparison, belief),
+                "everyone": _everyone(comparison, belief),
                 "wrong": _wrong_table(comparison, belief.loc[wrong]),
             }
         )
@@ -33,6 +34,12 @@ def always_wrong(comparison: Comparison) -> pd.Index:
     """Return each (subject, diagnosis) that every model tested, and mostly got wrong."""
     shares = pd.concat([result.share_right for result in comparison.results], axis=1)
     return shares.index[(shares < 0.5).all(axis=1)]
+
+
+def _everyone(comparison: Comparison, belief: pd.DataFrame) -> Table:
+    rows = belief.sort_index().rename_axis(["Subject", "Class"]).reset_index().to_dict("records")
+    caption = f"Probability of each subject's true class: {comparison.title}"
+    return Table(caption, rows, dict.fromkeys(belief.columns, ".2f"))
 
 
 def _wrong_table(comparison: Comparison, belief: pd.DataFrame) -> Table:

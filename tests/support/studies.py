@@ -64,6 +64,7 @@ def make_run(evaluations=(), recordings=16, name="run", **fields):
         {
             "id": ids,
             "subject": ids,
+            "file": [f"{name}.edf" for name in ids],
             "diagnosis": ["AD" if i < recordings / 2 else "CN" for i in range(recordings)],
             "age": 60.0 + np.arange(recordings) % 20,
             "sex": ["FM"[i % 2] for i in range(recordings)],
