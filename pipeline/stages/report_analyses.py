@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from eegdx.pipeline.analyses.store import current_keys, read_analyses
 from eegdx.pipeline.runs.run import Run
 
 
@@ -22,5 +24,8 @@ class StoredAnalysis:
     read: Callable[[Run], Any]
 
 
-#: By the name under which a section finds it.
-ANALYSES: dict[str, StoredAnalysis] = {}
+#: By command. A section finds that command's tables under its name.
+ANALYSES = {
+    name: StoredAnalysis(partial(current_keys, command=name), partial(read_analyses, command=name))
+    for name in ("audit", "reliability", "physiology", "explain")
+}

@@ -1,0 +1,1 @@
+"""The slow analyses of a run: audit, reliability, physiology and explanations."""

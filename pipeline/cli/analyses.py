@@ -1,0 +1,78 @@
+"""The commands that analyse a run's evaluations and its cohort."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eegdx.pipeline.cli import flags as shared
+from eegdx.pipeline.cli.flags import Flags, open_run, workers_from
+
+if TYPE_CHECKING:
+    from eegdx.pipeline.analyses.selection import Selection
+    from eegdx.pipeline.analyses.store import Tables
+    from eegdx.pipeline.runs.run import Run
+    from eegdx.pipeline.runs.workers import Workers
+
+ONE_QUICK_MODEL = "per task, the first evaluated that is not a network"
+
+
+def _count(flag: str, default: int, least: int, help: str) -> shared.Decorator:
+    kind = click.IntRange(least)
+    return click.option(flag, default=default, type=kind, metavar="N", show_default=True, help=help)
+
+
+def _selection_flags(default_models: str) -> shared.Decorator:
+    listed: dict[str, Any] = {"multiple": True, "callback": shared._names}
+    return shared.together(
+        shared.run_argument,
+        click.option("--task", metavar="TASK,...", help="[default: all evaluated]", **listed),
+        click.option("--models", metavar="NAME,...", help=f"[default: {default_models}]", **listed),
+        click.option(
+            "--cv",
+            metavar="PROTOCOL",
+            help="Which evaluation, if a model has several.  [default: the first]",
+        ),
+        _count("--folds", 5, 2, "Folds of each refit."),
+    )
+
+
+@click.command()
+@_selection_flags(ONE_QUICK_MODEL)
+@_count("--permutations", 99, 0, "Shuffles of the labels, each refitted; 0 to skip the test.")
+@shared.training_flags
+def audit(folder: Path, folds: int, permutations: int, **flags: Any) -> None:
+    """Check results for leakage, confounds and chance.
+
+    Shows what splitting windows instead of people would add, what age, sex, site and recording
+    length achieve with no EEG, results within each sex, and a permutation test.
+    """
+    from eegdx.pipeline.analyses.audit import audit_run
+
+    _carry_out(
+        folder,
+        flags,
+        lambda run, workers: audit_run(
+            run, _selection(flags), workers, folds=folds, permutations=permutations
+        ),
+    )
+
+
+def _selection(flags: Flags) -> "Selection":
+    from eegdx.pipeline.analyses.selection import Selection
+
+    return Selection(flags["task"] or (), flags["models"] or (), flags["cv"])
+
+
+def _carry_out(folder: Path, flags: Flags, analyse: Callable[["Run", "Workers"], "Tables"]) -> None:
+    from eegdx.pipeline.cli.analysis_tables import show_analyses
+    from eegdx.pipeline.runs.progress import warn
+    from eegdx.pipeline.stages.report import write_report
+
+    run, workers = open_run(folder), workers_from(flags)
+    with run.locked():
+        show_analyses(analyse(run, workers))
+        if run.cohort.listed.simulated:
+            warn("this cohort is simulated. Its figures say nothing about real people.")
+        click.echo(f"\nTables: {run.folder / 'results'}\nReport: {write_report([run])}")
