@@ -1,0 +1,114 @@
+"""The mean of several CEEDNets, each with its own crop length and channels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from eegdx.classifiers.base import Classifier
+from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.windows import ModelInput, RecordingInput, Windows
+from eegdx.classifiers.networks.ceednet.estimators import CeedNetClassifier
+from eegdx.classifiers.networks.ceednet.options import crop_input, ensemble_input
+from eegdx.classifiers.training.sources import covariate_table
+
+
+@dataclass(frozen=True)
+class _SomeChannels(RecordingInput):
+    """A stored signal of which only the channels numbered ``picks`` are read."""
+
+    picks: tuple[int, ...] = ()
+
+    def read(self, windows: np.ndarray) -> np.ndarray:
+        return super().read(windows)[:, self.picks]
+
+
+class CeedNetEnsemble(Classifier):
+    """Trains its members one after another and averages their probabilities.
+
+    A row is as long as the longest member's crop and has every channel that any member reads.
+    A member with a shorter crop scores as many as fit in the row, and those are averaged.
+
+    Attributes
+    ----------
+    members_ : the fitted ``CeedNetClassifier`` of each backbone, by name.
+    """
+
+    def check(self, row_shape: tuple[int, ...], n_classes: int) -> None:
+        spec = ensemble_input(self.options)
+        channels = len(spec.extra_channels) + 1
+        samples = max(options.window_samples for options in self.options.member_options())
+        if len(row_shape) != 2 or row_shape[0] < channels or row_shape[1] < samples:
+            raise ModelError(
+                f"the ensemble takes rows of at least {channels} channels by {samples} samples, "
+                f"not {row_shape}"
+            )
+        for _, member in self._unfitted():
+            picks = self._picks(member, row_shape[0])
+            member.check((len(picks), member.options.window_samples), n_classes)
+
+    def _fit(self, x: ModelInput, codes: np.ndarray, subjects: np.ndarray) -> None:
+        covariate_table(x, ensemble_input(self.options).covariates)  # refuse before any member
+        self.members_ = dict(self._unfitted())
+        for member in self.members_.values():
+            crops, per_row = self._crops(x, member)
+            member.fit(crops, codes.repeat(per_row), subjects.repeat(per_row))
+        facts = [member.training_ for member in self.members_.values()]
+        totals = ("parameters", "steps", "planned_steps")
+        self.training_ = {name: sum(fact[name] for fact in facts) for name in totals}
+        self.training_ |= {"members": len(facts), "device": facts[0]["device"]}
+
+    def _predict_proba(self, x: ModelInput) -> np.ndarray:
+        total = np.zeros((len(x), len(self.classes_)))
+        for member in self.members_.values():
+            crops, per_row = self._crops(x, member)
+            scored = member.predict_proba(crops)
+            total += scored.reshape(len(x), per_row, len(self.classes_)).mean(axis=1)
+        return total / len(self.members_)
+
+    def _save(self, folder: Path) -> None:
+        for name, member in self.members_.items():
+            member.save(folder / name)
+
+    def _load(self, folder: Path) -> None:
+        self.members_ = {name: member.load(folder / name) for name, member in self._unfitted()}
+
+    def _unfitted(self) -> Iterator[tuple[str, CeedNetClassifier]]:
+        checkpoint = self.runtime.checkpoint
+        for number, options in enumerate(self.options.member_options()):
+            runtime = replace(
+                self.runtime,
+                seed=int(np.random.SeedSequence((self.runtime.seed, number)).generate_state(1)[0]),
+                checkpoint=None if checkpoint is None else Path(checkpoint) / options.backbone,
+            )
+            yield options.backbone, CeedNetClassifier(options, runtime)
+
+    def _picks(self, member: CeedNetClassifier, channels: int) -> tuple[int, ...]:
+        extras = ensemble_input(self.options).extra_channels
+        eeg = channels - len(extras)
+        return (*range(eeg), *(eeg + extras.index(name) for name in member.options.extra_channels))
+
+    def _crops(self, x: ModelInput, member: CeedNetClassifier) -> tuple[ModelInput, int]:
+        """Return the member's input, lazily, and how many of its rows each row of ``x`` gives."""
+        picks, samples = self._picks(member, x.shape[1]), member.options.window_samples
+        per_row = x.shape[2] // samples
+        if not isinstance(x, Windows):
+            pieces = x[:, picks, : per_row * samples].reshape(len(x), len(picks), per_row, samples)
+            return pieces.swapaxes(1, 2).reshape(-1, len(picks), samples), per_row
+        inputs = [
+            _SomeChannels(
+                item.values,
+                (item.onsets[:, None] + np.arange(per_row) * samples / item.sfreq).ravel(),
+                (len(picks), samples),
+                tuple(item.channels[pick] for pick in picks),
+                item.sfreq,
+                item.spans,
+                picks,
+            )
+            for item in x.inputs
+        ]
+        window = (x.window[:, None] * per_row + np.arange(per_row)).ravel()
+        repeated = x.take(np.arange(len(x)).repeat(per_row))
+        spec = crop_input(member.options)
+        return replace(repeated, spec=spec, inputs=inputs, window=window), per_row
