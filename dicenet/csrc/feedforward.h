@@ -31,6 +31,7 @@ typedef struct {
     vec *d_values;                /* [CHUNK][PAIR] */
     quad *x_quads, *dy_quads;     /* [steps][PAIR * QUADS][columns] */
     quad *d_first, *d_second;     /* [CHUNK][columns], each gradient in four parts */
+    float *sums;                  /* [CHUNK][columns] */
     vec *d_bias;                  /* [CHUNK] */
 } FeedForward;
 
@@ -49,6 +50,7 @@ static FeedForward plan_feedforward(int64_t steps, int64_t width, int64_t hidden
     f.dy_quads = take(scratch, steps * PAIR * LANES * f.columns);
     f.d_first = take(scratch, CHUNK * f.columns * 4);
     f.d_second = take(scratch, CHUNK * f.columns * 4);
+    f.sums = take(scratch, CHUNK * f.columns);
     f.d_bias = take_vectors(scratch, CHUNK);
     return f;
 }
@@ -243,11 +245,11 @@ static void feedforward_backward(const FeedForward *f, vec *dx, float *d_first, 
             contract(f, dx + s * width, first, f->d_values, live.units, count);
             advance(&live, count);
         }
-        const float *first_sums = sum_quads(f->d_first, units * columns);
-        const float *second_sums = sum_quads(f->d_second, units * columns);
         FOR(u, units) d_bias[start + u] += sum_lanes(f->d_bias[u]);
-        FOR(u, units) FOR(c, width) d_first[(start + u) * width + c] += first_sums[u * columns + c];
+        sum_quads(f->sums, f->d_first, units * columns);
+        FOR(u, units) FOR(c, width) d_first[(start + u) * width + c] += f->sums[u * columns + c];
+        sum_quads(f->sums, f->d_second, units * columns);
         FOR(c, width) FOR(u, units)
-            d_second[c * hidden + start + u] += second_sums[u * columns + c] * scale;
+            d_second[c * hidden + start + u] += f->sums[u * columns + c] * scale;
     }
 }

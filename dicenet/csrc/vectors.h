@@ -73,11 +73,9 @@ INLINE int any_bit(ivec x) {
 #endif
 }
 
-/* Replaces the quads by their sums, which then lie side by side from the same address. */
-static float *sum_quads(quad *quads, int64_t count) {
-    float *x = (float *)quads;
-    _Pragma("GCC ivdep") FOR(i, count) x[i] = (x[4 * i] + x[4 * i + 1]) + (x[4 * i + 2] + x[4 * i + 3]);
-    return x;
+static void sum_quads(float *restrict sums, const quad *quads, int64_t count) {
+    const float *x = (const float *)quads;
+    FOR(i, count) sums[i] = (x[4 * i] + x[4 * i + 1]) + (x[4 * i + 2] + x[4 * i + 3]);
 }
 
 INLINE float sum_lanes(vec x) {
