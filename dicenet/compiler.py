@@ -22,6 +22,8 @@ class BuildError(Exception):
 
 def load_library() -> ctypes.CDLL:
     """Load the kernel, compiling it unless the cache has it. Raises BuildError."""
+    if not any(SOURCES.glob("*.c")):
+        raise BuildError(f"its source is missing from {SOURCES}")
     command = _compile_command()
     folder = Path(os.environ.get("EEGDX_CACHE_DIR") or user_cache_path("eegdx")).absolute()
     name = f"dicenet-{_fingerprint(command)}.so"
@@ -37,6 +39,8 @@ def load_library() -> ctypes.CDLL:
 
 
 def _compile_command() -> list[str]:
+    if platform.system() == "Windows":  # MinGW's GCC misaligns wide vectors on the stack
+        raise BuildError("no C compiler is supported on Windows")
     chosen = shlex.split(os.environ.get("CC", ""))
     compiler = chosen or [name for name in ("cc", "gcc", "clang") if shutil.which(name)][:1]
     if not compiler:

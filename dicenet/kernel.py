@@ -74,7 +74,7 @@ def library() -> ctypes.CDLL | None:
     except BuildError as error:
         warnings.warn(
             f"DICE-net's CPU kernel could not be built ({error}), so training will be slower. "
-            "Install GCC or Clang, or set EEGDX_KERNEL=0 to go without it quietly.",
+            "It needs GCC or Clang on Linux or macOS. Set EEGDX_KERNEL=0 to go without it quietly.",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -1,5 +1,5 @@
 /* The depthwise convolution, whose kernels span all the bands, and its activation. As in layers.h,
- * a lane is a window. Within one, x is [frames * bands][channels], so a kernel covers whole rows. */
+ * a lane is a window. Within one, x is [frames * bands][channels]: a kernel covers whole rows. */
 #include "layers.h"
 
 /* Mirrored by kernel.ConvolutionShape. The activation is GELU if `smooth`, otherwise ReLU. */
@@ -54,7 +54,7 @@ void convolution_buffer_sizes(const Shape *s, int64_t sizes[2]) {
     sizes[1] = scratch.used;
 }
 
-/* x is [batch][frames][bands][channels], the weight [channels][taps], y [batch][steps][channels]. */
+/* x is [batch][frames][bands][channels], weight [channels][taps], y [batch][steps][channels]. */
 void convolution_forward(const Shape *s, const Affine *layer, const float *x, float *y, char *saved,
                          char *scratch) {
     const Plan p = plan(s, &(Arena){saved, 0}, &(Arena){scratch, 0});

@@ -123,8 +123,8 @@ static void attend_backward(const Layer *l, const Parameters *p, const Parameter
         product(by_rows(dq, 3 * a), by_rows(d_scores, n), by_rows(k, 3 * a), n, n, d);
         product(by_rows(dk, 3 * a), transposed(d_scores, n), by_rows(q, 3 * a), n, n, d);
     }
-    linear_backward(group.branch, g->in_proj, l->d_qkv, group.x, p->in_proj, n, l->shape.width, 3 * a,
-                    l->work);
+    linear_backward(group.branch, g->in_proj, l->d_qkv, group.x, p->in_proj, n, l->shape.width,
+                    3 * a, l->work);
 }
 
 /* The bytes of the two buffers below, which must be aligned to 64. `saved` goes from the forward

@@ -1,4 +1,5 @@
 import ctypes
+import platform
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -53,9 +54,12 @@ def test_an_unusable_cache_folder_is_no_obstacle(cache, source):
     assert compiler.load_library().answer() == 1
 
 
-def test_a_compile_error_is_a_build_error(cache, source):
+def test_bad_or_missing_source_is_a_build_error(cache, source):
     source.write_text("not C", encoding="utf-8")
     with pytest.raises(compiler.BuildError, match="failed with status"):
+        compiler.load_library()
+    source.unlink()
+    with pytest.raises(compiler.BuildError, match="source is missing"):
         compiler.load_library()
 
 
@@ -63,6 +67,7 @@ def test_a_compile_error_is_a_build_error(cache, source):
 def test_without_a_compiler_there_is_a_warning_and_no_kernel(cache, monkeypatch, cc, cause):
     monkeypatch.setenv("CC", cc)
     monkeypatch.setattr(shutil, "which", lambda name: None)
+    monkeypatch.setattr(platform, "system", lambda: "Linux")
     with pytest.warns(RuntimeWarning, match=cause):
         assert kernel.library.__wrapped__() is None
 
