@@ -64,6 +64,11 @@ class RunSummary:
         return self.recordings.groupby("subject").first()
 
     @cached_property
+    def rates(self) -> list[str]:
+        """The sampling rates of the cleaned recordings, in Hz."""
+        return [f"{rate:g}" for rate in sorted({q["sfreq"] for q in self.quality.values()})]
+
+    @cached_property
     def recording_names(self) -> dict[str, str]:
         """What a reader calls each recording id: its subject, and its file if there are more."""
         names = self.recordings["subject"].astype(str)
@@ -86,5 +91,5 @@ class Study:
 
     def titled(self, title: str, run: RunSummary) -> str:
         """Return ``title`` with the run's name if there are several, and a mark if simulated."""
-        named = f"{title}: {run.name}" if len(self.runs) > 1 else title
+        named = f"{title}, run {run.name}" if len(self.runs) > 1 else title
         return named + (" (simulated)" if run.simulated else "")

@@ -139,6 +139,6 @@ def round_step(least: float) -> float:
 
 
 def round_ticks(low: float, high: float) -> np.ndarray:
-    """Return up to seven round values from ``low`` to ``high``."""
-    step = round_step((high - low) / 6)
+    """Return up to eight round values from ``low`` to ``high``."""
+    step = round_step((high - low) / 7)
     return np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) * step + 0.0

@@ -11,8 +11,9 @@ TITLE = "Cohort"
 UNLABELLED = "no diagnosis"
 
 
-def build(study: Study) -> dict[str, Any]:
-    return {"cohorts": [_cohort(study, run) for run in study.runs]}
+def build(study: Study) -> dict[str, Any] | None:
+    cohorts = [_cohort(study, run) for run in study.runs if len(run.recordings)]
+    return {"cohorts": cohorts} if cohorts else None
 
 
 def _cohort(study: Study, run: RunSummary) -> dict[str, Any]:

@@ -85,7 +85,7 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
             "all recordings" if len(chosen) == len(records) else counted(len(chosen), "recording")
         )
 
-    rates = listing(f"{rate:g}" for rate in sorted({q["sfreq"] for q in records}))
+    rates = listing(run.rates)
     yield (
         f"The signals ({len(records[0]['channels'])} channels at {rates} Hz) were processed with "
         "MNE-Python (Gramfort et al. 2013) and split at discontinuities."
@@ -118,7 +118,7 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
             f"In {among(unmixed)}, independent components (Picard, Ablin et al. 2018) were removed "
             "where ICLabel (Pion-Tonachini et al. 2019) gave a probability above "
             f"{settings['eye_threshold']:g} for eye or {settings['muscle_threshold']:g} for "
-            f"muscle, {sum(unmixed) / len(unmixed):.1f} on average."
+            f"muscle. That removed a mean of {sum(unmixed) / len(unmixed):.1f} components."
         )
     if mended := [q for q in records if q["bad_channels"]]:
         yield f"Bad or missing channels were interpolated in {among(mended)}."
