@@ -7,6 +7,7 @@ import numpy as np
 
 from eegdx.pipeline.cohort.fingerprint import parse_fingerprint
 from eegdx.pipeline.cohort.model import Recording
+from eegdx.pipeline.reading.spans import runs
 
 _TICK_MS = 20  # intervals between landmarks are compared in these steps
 _INTERVALS_PER_KEY = 4
@@ -82,8 +83,7 @@ def _candidates(landmarks: list[np.ndarray]) -> Iterator[tuple[int, int, int]]:
     pairs, shifts = pairs[ranking], shifts[ranking]
     # Chance gives single hits; a copy gives many with one shift. Take the middle of each cluster.
     joined = (np.diff(pairs) == 0) & (np.diff(shifts) <= _TOLERANCE_MS)
-    clusters = np.flatnonzero(np.diff(joined, prepend=False, append=False)).reshape(-1, 2)
-    for hit in clusters.sum(axis=1) // 2:
+    for hit in runs(joined).sum(axis=1) // 2:
         one, other = divmod(int(pairs[hit]), len(landmarks))
         if one != other:
             yield one, other, int(shifts[hit])
@@ -93,5 +93,17 @@ def _agree(one: np.ndarray, other: np.ndarray, shift: int) -> bool:
     ours, theirs = one["ms"].astype(np.int64) + shift, other["ms"].astype(np.int64)
     nearest = np.searchsorted(theirs, ours - _TOLERANCE_MS).clip(max=len(theirs) - 1)
     shared = np.abs(theirs[nearest] - ours) <= _TOLERANCE_MS
-    differing = np.unpackbits((one["bits"] ^ other["bits"][nearest])[shared].view(np.uint8))
-    return bool(shared.sum() >= _MIN_SHARED_LANDMARKS and differing.mean() <= _MAX_DIFFERING_BITS)
+    if shared.sum() < _MIN_SHARED_LANDMARKS:
+        return False
+    our_bits, their_bits = one["bits"][shared], other["bits"][nearest][shared]
+    aligned = _differing_share(our_bits, their_bits)
+    # Rhythmic signals, such as sine waves, also agree when they are not aligned.
+    misaligned = min(
+        _differing_share(our_bits[step:], their_bits[:-step])
+        for step in range(1, len(our_bits) // 2)[:20]
+    )
+    return aligned <= _MAX_DIFFERING_BITS and misaligned > max(3 * aligned, _MAX_DIFFERING_BITS)
+
+
+def _differing_share(bits: np.ndarray, other_bits: np.ndarray) -> float:
+    return float(np.unpackbits((bits ^ other_bits).view(np.uint8)).mean())

@@ -45,7 +45,7 @@ def examine(
     recording: Recording, *, settings: InputSettings, cleaning: CleaningSettings, needed_s: float
 ) -> tuple[Finding, str | None]:
     """The finding, and the signal's fingerprint if it could be read."""
-    from eegdx.pipeline.cleaning.chain import screen as screen
+    from eegdx.pipeline.cleaning.chain import screen
     from eegdx.pipeline.cleaning.scalp import Scalp
     from eegdx.pipeline.cohort.loading import load_recording
 
@@ -86,7 +86,8 @@ def examine(
     if len(scalp.bad) > cleaning.max_bad_channels:
         finding.refuse(
             f"{len(scalp.bad)} channels are bad, and at most {cleaning.max_bad_channels} are "
-            "interpolated. Choose a subset with --channels, or raise --max-bad-channels."
+            "interpolated. Choose a subset with --channels, or allow more with "
+            "--set cleaning.max_bad_channels=N."
         )
     if refusal and finding.usable:
         finding.refuse(refusal)

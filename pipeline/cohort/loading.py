@@ -24,6 +24,7 @@ class LoadedRecording:
     notes: list[str]
     reference: str
     fingerprint: str
+    unit_overridden: bool  # the file states a unit, but only another one fits its amplitudes
 
 
 def load_recording(recording: Recording, settings: InputSettings | None = None) -> LoadedRecording:
@@ -45,7 +46,9 @@ def load_recording(recording: Recording, settings: InputSettings | None = None) 
     if recording.reference and stored.picks.reference in ("unknown", "common"):
         stored.picks = replace(stored.picks, reference=recording.reference)
     signature = fingerprint(stored.eeg, stored.sfreq, stored.picks.names[: stored.picks.n_eeg])
-    return LoadedRecording(to_raw(stored), stored.notes, stored.picks.reference, signature)
+    return LoadedRecording(
+        to_raw(stored), stored.notes, stored.picks.reference, signature, stored.unit_overridden
+    )
 
 
 def _add_caueeg_events(stored: Stored, path: Path | None) -> None:

@@ -1,8 +1,8 @@
 """An inspection on the terminal: the recordings, their problems, then the count by class."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from rich import box
 from rich.console import RenderableType
@@ -35,12 +35,13 @@ def render(cohorts: Sequence[Cohort], findings: Sequence[Finding]) -> Iterator[R
             pairs = (f"{label} -> {name}" for label, name in cohort.label_map.items())
             yield _plain(f"Labels: {', '.join(pairs)}")
 
-    shown = [item for item in findings if len(findings) <= _MOST_ROWS or item.problems]
-    if shown:
-        headings = ["Subject", "Class", "File", "Hz", "Seconds", "Sites", "Used"]
-        yield _table(headings, map(_row, shown))
-    yield from _remarks("Problems", "yellow", ((f, text) for f in findings for text in f.problems))
-    yield from _remarks("Notes", "", ((f, text) for f in findings for text in f.notes))
+    name = _namer(findings)
+    if shown := [item for item in findings if len(findings) <= _MOST_ROWS or item.problems]:
+        headings = ["Recording", "Class", "Hz", "Seconds", "Sites", "Used"]
+        yield _table(headings, ([name(item), *_row(item)] for item in shown))
+    problems = ((name(f), _without_path(text, f)) for f in findings for text in f.problems)
+    yield from _remarks("Problems", "yellow", problems)
+    yield from _remarks("Notes", "", ((name(f), text) for f in findings for text in f.notes))
     headings = ["Class", "Subjects", "Recordings", "Minutes", "Left out"]
     yield _table(headings, _class_rows(findings))
     yield _summary(findings)
@@ -54,28 +55,42 @@ def _plain(text: str, style: str = "") -> Text:
 def _table(headings: list[str], rows: Iterable[list[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     for heading in headings:
-        is_text = heading in ("Subject", "Class", "File", "Used")
+        is_text = heading in ("Recording", "Class", "Used")
         table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(_plain, row))
     return table
 
 
+def _namer(findings: Sequence[Finding]) -> Callable[[Finding], str]:
+    """Name a finding by its subject, and by its file where that does not say enough."""
+    counts = Counter(item.subject for item in findings)
+
+    def name(item: Finding) -> str:
+        if item.file is None or (item.diagnosis and item.sfreq and counts[item.subject] == 1):
+            return item.subject or "?"
+        if item.subject is None or item.subject in item.file.name:
+            return item.file.name
+        return f"{item.subject}: {item.file.name}"
+
+    return name
+
+
+def _without_path(text: str, item: Finding) -> str:
+    return text.removeprefix(f"{item.file}: ")
+
+
 def _row(item: Finding) -> list[str]:
-    signal = (
-        [f"{item.sfreq:g}", f"{item.duration_s:.1f}", str(len(item.channels))] if item.sfreq else []
-    )
-    names = [item.subject or "", item.diagnosis or "", item.file.name if item.file else ""]
-    return [*names, *(signal or ["", "", ""]), "yes" if item.usable else "NO"]
+    signal = ["", "", ""]
+    if item.sfreq:
+        signal = [f"{item.sfreq:g}", f"{item.duration_s:.1f}", str(len(item.channels))]
+    return [item.diagnosis or "", *signal, "yes" if item.usable else "NO"]
 
 
-def _remarks(title: str, style: str, remarks: Iterable[tuple[Finding, str]]) -> Iterator[Text]:
+def _remarks(title: str, style: str, remarks: Iterable[tuple[str, str]]) -> Iterator[Text]:
     """Each remark once, with everyone to whom it applies."""
     owners = defaultdict(list)
-    for item, text in remarks:
-        name = item.subject or (item.file.name if item.file else "?")
-        if item.file and text.startswith(f"{item.file}: "):
-            name, text = "/".join(item.file.parts[-2:]), text.removeprefix(f"{item.file}: ")
+    for name, text in remarks:
         owners[text].append(name)
     if owners:
         yield _plain(title, "bold")

@@ -13,7 +13,14 @@ from eegdx.pipeline.cohort.model import Cohort, Exclusion, Kind, Recording
 from eegdx.pipeline.cohort.sidecars import Sidecars
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
-from eegdx.pipeline.reading.files import FORMATS, first_fif_part, fold, main_file, suffix_of
+from eegdx.pipeline.reading.files import (
+    FOREIGN_SUFFIXES,
+    FORMATS,
+    first_fif_part,
+    fold,
+    main_file,
+    suffix_of,
+)
 
 
 def visible_entries(folder: Path) -> list[Path]:
@@ -26,7 +33,7 @@ def recordings_in(folder: Path) -> list[Path]:
     return [
         path
         for path in visible_entries(folder)
-        if suffix_of(path) in FORMATS
+        if suffix_of(path) in (*FORMATS, *FOREIGN_SUFFIXES)
         and not path.is_dir()
         and main_file(path) == path == first_fif_part(path)
     ]
@@ -64,7 +71,7 @@ class Roster:
         self._exclusions: list[Exclusion] = []
         self._spellings: dict[str, str] = {}
         self._diagnoses: dict[str, set[str]] = defaultdict(set)
-        self._sidecars = Sidecars()
+        self._sidecars = Sidecars(self.notes)
 
     def add(self, subject: str, diagnosis: str | None, file: Path, **facts: Any) -> None:
         """List a recording, or exclude it if it lacks a diagnosis that is required."""
@@ -79,11 +86,7 @@ class Roster:
         if identifier in self._recordings:
             self.notes.append(f"{file.name} is listed twice for {subject} and is used once.")
             return
-        try:
-            facts = self._sidecars.describe(file) | facts
-        except InputError as error:
-            self.exclude(subject, diagnosis, file, str(error))
-            return
+        facts = self._sidecars.describe(file) | facts
         self._recordings[identifier] = Recording(
             id=identifier, subject=subject, diagnosis=diagnosis, file=file, **facts
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eegdx.pipeline.cohort.people import read_json
+from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import decode, parse_number
 from eegdx.pipeline.reading.files import blaming, require, stem_of
 
@@ -25,7 +26,8 @@ def read_tsv(path: Path) -> list[dict[str, str]]:
 class Sidecars:
     """Finds sidecars by BIDS inheritance, listing each folder once."""
 
-    def __init__(self) -> None:
+    def __init__(self, notes: list[str]) -> None:
+        self._notes = notes
         self._listings: dict[Path, list[Path]] = {}
 
     def describe(self, file: Path) -> dict[str, Any]:
@@ -44,7 +46,9 @@ class Sidecars:
         mains = (self._merged(raw_folders, names) | own).get("PowerLineFrequency")
         reference = own.get("EEGReference")
         description = home.parent / "dataset_description.json"
-        declared = description in self._listing(home.parent) and _is_derivative(description)
+        declared = (
+            description.exists() and self._read(description).get("DatasetType") == "derivative"
+        )
         return {
             "layout": "bids",
             "session": names.get("ses"),
@@ -76,10 +80,13 @@ class Sidecars:
         return next(reversed(self._applying(folders, names, ending)), None)
 
     def _merged(self, folders: list[Path], names: dict[str, str]) -> dict[str, Any]:
-        contents = map(read_json, self._applying(folders, names, "eeg.json"))
-        return {k: v for item in contents if isinstance(item, dict) for k, v in item.items()}
+        contents = map(self._read, self._applying(folders, names, "eeg.json"))
+        return {key: value for content in contents for key, value in content.items()}
 
-
-def _is_derivative(description: Path) -> bool:
-    content = read_json(description)
-    return isinstance(content, dict) and content.get("DatasetType") == "derivative"
+    def _read(self, path: Path) -> dict[str, Any]:
+        try:
+            content = read_json(path)
+        except InputError as error:  # the signal is usable without it
+            self._notes.append(f"A sidecar is ignored. {error}")
+            return {}
+        return content if isinstance(content, dict) else {}

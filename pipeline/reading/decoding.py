@@ -13,8 +13,13 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_NO_VALUE = {"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "-", "--", "–", "—", "?", "."}
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_NO_VALUE = {"", "n/a", "na", "n.a.", "nan", "null", "-", "--", "–", "—", "?", "."}
 
 
 def decode(content: bytes) -> str:
@@ -26,7 +31,10 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        if encoding == "utf-8-sig":  # byte by byte, since a file may mix the two
+            text = content.decode(encoding, "surrogateescape").translate(_WINDOWS_1252)
+        else:
+            text = content.decode(encoding, "replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("it holds binary data, not text. Save it as CSV in UTF-8.")
@@ -40,12 +48,14 @@ def tidy(cell: str) -> str:
 
 def is_blank(cell: str) -> bool:
     """Tell whether a cell is one of the usual ways to write "no value"."""
-    return cell.strip().lower() in _NO_VALUE
+    return cell.strip().lower() in _NO_VALUE or bool(SPREADSHEET_ERROR.fullmatch(cell.strip()))
 
 
 def parse_number(cell: str) -> float | None:
-    """The value of "1.5", "1,5" or "−1.5e3"; None for anything else."""
-    text = tidy(cell).replace("−", "-")
+    """The value of "1.5", "1,5", "1.234,5" or "−1.5e3"; None for anything else."""
+    text = unicodedata.normalize("NFKC", tidy(cell)).replace("−", "-")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
     if re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text):
         return float(text.replace(",", "."))
     return None

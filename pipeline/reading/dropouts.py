@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.spans import runs
 from eegdx.pipeline.reading.stored import Event, Stored
+from eegdx.pipeline.reading.units import ImplausibleSignal
 
 _MIN_STILL_S = 0.5
 _MIN_TAIL_S = 0.05
@@ -16,14 +17,9 @@ def mark_dropouts(stored: Stored) -> None:
     _trim_and_mark_stillness(stored)
 
 
-def _runs(mask: np.ndarray) -> np.ndarray:
-    """(n, 2) [start, stop) of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def _mark(stored: Stored, runs: np.ndarray, text: str, cause: str) -> None:
-    if len(runs):
-        seconds = runs / stored.sfreq
+def _mark(stored: Stored, stretches: np.ndarray, text: str, cause: str) -> None:
+    if len(stretches):
+        seconds = stretches / stored.sfreq
         stored.events += [Event(start, stop - start, text) for start, stop in seconds]
         stored.notes.append(f"{np.diff(seconds).sum():.3g} s {cause} marked bad")
 
@@ -34,13 +30,13 @@ def _replace_non_finite(stored: Stored) -> None:
     missing = missing[: stored.picks.n_eeg]
     everywhere = missing.all(axis=0)
     if everywhere.all():
-        raise InputError("it holds only NaN. Check the export.")
+        raise ImplausibleSignal("it holds only NaN. Check the export.")
     # Losing one channel costs less than losing most of the time on all of them.
     lost = missing[:, ~everywhere].mean(axis=1) > 0.5
     for row in np.flatnonzero(lost):
         stored.values[row] = 0
         stored.notes.append(f"{stored.picks.names[row]} is mostly NaN and counts as flat")
-    _mark(stored, _runs(missing[~lost].any(axis=0) | everywhere), "BAD_nan", "with NaN")
+    _mark(stored, runs(missing[~lost].any(axis=0) | everywhere), "BAD_nan", "with NaN")
 
 
 def _trim_and_mark_stillness(stored: Stored) -> None:
@@ -51,13 +47,13 @@ def _trim_and_mark_stillness(stored: Stored) -> None:
         still &= row[1:] == row[:-1]
         if not still.any():
             return
-    runs = _runs(still) + np.array([0, 1])
-    start, stop = runs[-1]
+    stretches = runs(still) + np.array([0, 1])
+    start, stop = stretches[-1]
     if start > 0 and stop == n_samples:
         seconds = (stop - start) / stored.sfreq
         if seconds >= _MIN_TAIL_S or not eeg[:, -1].any():
             stored.values = np.ascontiguousarray(stored.values[:, :start])
             stored.notes.append(f"a tail of {seconds:.3g} s of zeros was trimmed")
-            runs = runs[:-1]
-    long = runs[:, 1] - runs[:, 0] >= _MIN_STILL_S * stored.sfreq
-    _mark(stored, runs[long], "BAD_flat", "flat on all channels")
+            stretches = stretches[:-1]
+    long = stretches[:, 1] - stretches[:, 0] >= _MIN_STILL_S * stored.sfreq
+    _mark(stored, stretches[long], "BAD_flat", "flat on all channels")

@@ -16,6 +16,9 @@ FORMATS = {
     ".csv": "text", ".tsv": "text", ".txt": "text", ".asc": "text",
 }  # fmt: skip
 
+# EEG that cannot be read, but that must be named when it lies in a cohort.
+FOREIGN_SUFFIXES = (".cnt", ".e", ".egi", ".gdf", ".mat", ".nxe", ".trc", ".xdf")
+
 # A user may name any file of a recording; these lead to the one that its reader opens.
 _MAIN_SUFFIXES = {
     ".eeg": (".vhdr",),
@@ -167,7 +170,7 @@ def blaming(path: Path, what: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {error}") from error
     except Exception as error:  # parsers of damaged files raise every kind there is
         cause = " ".join(str(error).split())[:300] or type(error).__name__
         raise InputError(

@@ -20,42 +20,56 @@ class InputSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     sfreq: float | None = Field(
-        None, gt=0, description="Sampling rate in Hz of text and NumPy recordings."
+        default=None, gt=0, description="Sampling rate in Hz of text and NumPy recordings."
     )
     channel_names: tuple[str, ...] | None = Field(
-        None, description="Channel names of text and NumPy recordings, in file order: Fp1,Fp2,..."
+        default=None,
+        description="Channel names of text and NumPy recordings, in file order: Fp1,Fp2,...",
     )
     channel_map: dict[str, str] = Field(
         default_factory=dict,
         description="The 10-20 site of each label that is not one itself: A1=Fp1,B2=Fp2,...",
     )
     unit: Literal["auto", "V", "mV", "uV", "nV"] = Field(
-        "auto", description="Unit of the stored values; auto checks the header against amplitudes."
+        default="auto",
+        description="Unit of the stored values; auto checks the header against amplitudes.",
     )
     channels: tuple[str, ...] = Field(
-        CHANNELS, description="The 10-20 sites to use, for a cohort that lacks some of the 19."
+        default=CHANNELS,
+        description="The 10-20 sites to use, for a cohort that lacks some of the 19.",
     )
-    subject_column: str | None = Field(None, description="Table column with the subject ids.")
-    diagnosis_column: str | None = Field(None, description="Table column with the diagnoses.")
-    file_column: str | None = Field(None, description="Table column with the recordings' paths.")
+    subject_column: str | None = Field(
+        default=None, description="Table column with the subject ids."
+    )
+    diagnosis_column: str | None = Field(
+        default=None, description="Table column with the diagnoses."
+    )
+    file_column: str | None = Field(
+        default=None, description="Table column with the recordings' paths."
+    )
     label_map: dict[str, str] = Field(
         default_factory=dict, description="The class of each diagnosis label: 1=AD,0=CN,..."
     )
     bids_source: Literal["auto", "raw", "derivatives"] = Field(
-        "auto", description="BIDS recordings to read; auto takes derivatives when they are there."
+        default="auto",
+        description="BIDS recordings to read; auto takes derivatives when they are there.",
     )
     bids_pipeline: str | None = Field(
-        None, description="Folder under derivatives/ to read, when there are several."
+        default=None, description="Folder under derivatives/ to read, when there are several."
     )
     bids_task: str | None = Field(
-        None, description="BIDS task to read; by default the only one, or the resting one."
+        default=None, description="BIDS task to read; by default the only one, or the resting one."
     )
-    bids_session: str | None = Field(None, description="BIDS session to read; by default all.")
+    bids_session: str | None = Field(
+        default=None, description="BIDS session to read; by default all."
+    )
     caueeg_task: Literal["dementia", "abnormal"] = Field(
-        "dementia", description="CAUEEG benchmark that gives the classes and the fixed split."
+        default="dementia",
+        description="CAUEEG benchmark that gives the classes and the fixed split.",
     )
     caueeg_overlap: bool = Field(
-        False, description="Use CAUEEG's original splits, whose test patients overlap training."
+        default=False,
+        description="Use CAUEEG's original splits, whose test patients overlap training.",
     )
 
     @field_validator("channel_names", "channels", mode="before")

@@ -42,6 +42,7 @@ class Stored:
     notes: list[str] = field(default_factory=list)
     bads: list[str] = field(default_factory=list)
     line_freq: float | None = None
+    unit_overridden: bool = False
 
     @property
     def eeg(self) -> np.ndarray:

@@ -20,6 +20,10 @@ _CLEAR = (0.5e-6, 300e-6)
 _SAMPLED_SECONDS = 40
 
 
+class ImplausibleSignal(InputError):
+    """The file was read, but its values cannot be EEG."""
+
+
 def parse_unit(text: str) -> str | None:
     """The key of `VOLTS` that a header's spelling ("µV", "UV", "microvolts") means."""
     spelling = text.strip().casefold().removesuffix("s").removesuffix("olt")
@@ -36,7 +40,7 @@ def typical_amplitude(eeg: np.ndarray, sfreq: float) -> float:
         moving = np.ptp(sample, axis=2) > 0
         if moving.any():
             return float(np.median(spread[moving]))
-    raise InputError("every EEG channel is flat. Check the export.")
+    raise ImplausibleSignal("every EEG channel is flat. Check the export.")
 
 
 def convert_to_volts(stored: Stored, option: str) -> None:
@@ -49,6 +53,7 @@ def convert_to_volts(stored: Stored, option: str) -> None:
     unit, note = _decide(usual, option, typical_amplitude(eeg, stored.sfreq))
     scales = [VOLTS[own if own and own != usual else unit] for own in stated]
     stored.values *= np.array(scales)[:, None]
+    stored.unit_overridden = option == "auto" and usual not in (None, unit)
     if note:
         stored.notes.append(note)
 
@@ -72,7 +77,7 @@ def _decide(stated: str | None, option: str, amplitude: float) -> tuple[str, str
     for unit in ("uV", "mV", "V"):
         if fits(unit, _CLEAR):
             return unit, f"{claim}; read as {unit}, which gives {size(unit)}"
-    raise InputError(
+    raise ImplausibleSignal(
         f"its amplitudes are not plausible for EEG: {claim}, and values of about {amplitude:.3g} "
         "fit no usual unit. Give the unit with --unit V, mV, uV or nV."
     )

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from eegdx.pipeline.cohort.model import Cohort
-from eegdx.pipeline.cohort.people import People, read_json, read_people
+from eegdx.pipeline.cohort.people import People, read_json, read_people, table_roles
 from eegdx.pipeline.cohort.roster import Roster, recordings_in, visible_entries
 from eegdx.pipeline.cohort.sidecars import entities
 from eegdx.pipeline.errors import InputError
@@ -73,19 +73,20 @@ def read_bids(folder: Path, settings: InputSettings, *, require_diagnosis: bool)
 def _read_participants(
     homes: list[Path], settings: InputSettings, *, require_diagnosis: bool
 ) -> People:
-    settings = settings.model_copy(
+    by_the_book = settings.model_copy(
         update={"subject_column": settings.subject_column or "participant_id"}
     )
     tables = [home / "participants.tsv" for home in homes if (home / "participants.tsv").exists()]
     for table in tables:
         last = table == tables[-1]
-        people = read_people(table, settings, require_diagnosis=require_diagnosis and last)
+        chosen = by_the_book if "subject" in table_roles(table, by_the_book) else settings
+        people = read_people(table, chosen, require_diagnosis=require_diagnosis and last)
         if last or "diagnosis" in people.roles:
             return people
     if require_diagnosis:
         raise InputError(
             f"{homes[0]}: it has no participants.tsv. Add one with the columns participant_id "
-            "and diagnosis."
+            "and diagnosis, or give a cohort table as DATA."
         )
     return People(frozenset(), {})
 
@@ -103,7 +104,7 @@ def _eeg_files(tree: Path) -> list[Path]:
         for file in recordings_in(folder)
         if "sub" in entities(file)
         and stem_of(file).lower().endswith(("_eeg", "_raw"))
-        and FORMATS[suffix_of(file)] != "text"
+        and FORMATS.get(suffix_of(file)) != "text"
     )
 
 

@@ -9,7 +9,8 @@ from eegdx.pipeline.cohort.model import Cohort
 from eegdx.pipeline.cohort.people import table_roles
 from eegdx.pipeline.cohort.roster import Roster, recordings_in, visible_entries, walk_folders
 from eegdx.pipeline.cohort.sidecars import entities
-from eegdx.pipeline.reading.decoding import listing
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.decoding import decode, listing, parse_number
 from eegdx.pipeline.reading.files import FORMATS, fold, stem_of, suffix_of
 from eegdx.pipeline.reading.settings import InputSettings
 
@@ -17,6 +18,9 @@ _OCCASION = r"(ses|session|run|visit|part|rec|recording)[ _-]?\d+"
 _AFTER_SUBJECT = re.compile(
     rf"([ _-]({_OCCASION}|(ses|task|run)-\w+|ec|eo|eyes[ _-]?(closed|open)|raw|eeg))+$",
     re.IGNORECASE,
+)
+_NOT_A_SIGNAL = re.compile(
+    r"^(readme|licen[cs]e|notes|changes)|_(events|channels|electrodes)$", re.IGNORECASE
 )
 _NOT_A_SUBJECT = re.compile(rf"{_OCCASION}|(site|cent(er|re)|batch)[ _-]?\w+", re.IGNORECASE)
 
@@ -32,19 +36,27 @@ def subject_in_name(file: Path) -> str:
 
 
 def find_recordings(folder: Path, settings: InputSettings) -> list[Path]:
-    """Every recording at or below `folder`.
-
-    Text files beside recordings of other formats are taken for notes, and tables never count.
-    """
+    """Every recording at or below `folder`, without the tables and notes among them."""
     files = [file for inner in walk_folders(folder) for file in recordings_in(inner)]
-    binary = {file for file in files if FORMATS[suffix_of(file)] != "text"}
-    has_text = not binary or settings.sfreq is not None
-    return [file for file in files if file in binary or (has_text and _is_signal(file, settings))]
+    text = {file for file in files if FORMATS.get(suffix_of(file)) == "text"}
+    # Beside recordings of other formats, a text file has to look like one to count.
+    signals = {
+        file
+        for file in text
+        if not _NOT_A_SIGNAL.search(stem_of(file))
+        and (len(text) == len(files) or _is_mostly_numbers(file))
+        and len(table_roles(file, settings)) < 2
+    }
+    return [file for file in files if file not in text or file in signals]
 
 
-def _is_signal(text_file: Path, settings: InputSettings) -> bool:
-    is_note = re.match("readme|licen[cs]e|notes|changes", text_file.name.lower())
-    return not is_note and len(table_roles(text_file, settings)) < 2
+def _is_mostly_numbers(file: Path) -> bool:
+    try:
+        with file.open("rb") as content:
+            words = re.split(r"[\s,;|]+", decode(content.read(16_384)))[-1000:]
+    except (OSError, InputError):
+        return False
+    return sum(parse_number(word) is not None for word in words) > 800
 
 
 def class_folders(folder: Path, files: list[Path]) -> list[Path]:
@@ -80,6 +92,9 @@ def read_class_folders(
     reused = {
         subject for subject in subjects.values() if len(classes_of_subject[fold(subject)]) > 1
     }
+    roster.notes.append(
+        "Subjects are told apart by name. Keep the recordings of one person in one sub-folder."
+    )
     if reused:
         roster.notes.append(
             f"{listing(sorted(reused), 4)}: the same name in several classes is taken for "

@@ -55,6 +55,8 @@ def read_edf(path: Path, request: Request) -> Stored:
     records = np.memmap(path, np.uint8, "r", offset=header.size, shape=shape)
     values = np.zeros((len(counts), n_samples))
     notes = []
+    if spare := (path.stat().st_size - header.size) // shape[1] - header.n_records:
+        notes.append(f"{spare * header.record_s:g} s beyond the header's length were not read")
     for count in sorted(set(counts) - {0}):
         rows = [row for row, own in enumerate(counts) if own == count]
         signals = _decode(header, records, [picks.indices[row] for row in rows])
@@ -135,6 +137,8 @@ def _read_events(header: _Header, records: np.ndarray, sfreq: float) -> list[Eve
                     for text in texts.split(b"\x14")
                     if text
                 ]
+    if not header.discontinuous and (np.diff(starts) <= 0).any():
+        starts = np.arange(header.n_records) * header.record_s
     # Continuous files carry sloppy time stamps too; there only a large jump is a gap.
     tolerance = 0.5 / sfreq if header.discontinuous else header.record_s / 2
     gaps = np.flatnonzero(np.abs(np.diff(starts) - header.record_s) > tolerance) + 1

@@ -41,6 +41,7 @@ def read_eeglab(path: Path, request: Request) -> Stored:
         )
     picks = request.pick(labels)
 
+    data: np.ndarray
     if isinstance(eeg["data"], str):
         fdt = _find_fdt(path, eeg["data"])
         check_complete(4 * n_channels * n_samples, fdt.stat().st_size, fdt.name)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.reading.decoding import decode, is_blank, parse_number, tidy
+from eegdx.pipeline.reading.decoding import SPREADSHEET_ERROR, decode, is_blank, parse_number, tidy
 from eegdx.pipeline.reading.formats.arrays import channels_first, require_options
 from eegdx.pipeline.reading.labels import names_a_site
 from eegdx.pipeline.reading.limits import MAX_TEXT_BYTES, check_extent
@@ -15,6 +15,7 @@ from eegdx.pipeline.reading.stored import Request, Stored
 
 _PREAMBLE_LINES = 200
 _UNIT_IN_LABEL = re.compile(r"[(\[](\w?V)[)\]]$", re.IGNORECASE)
+_LAST_MARK = re.compile(r"[.,](?=\d+(?:[^\d.,]|$))")
 
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -24,12 +25,17 @@ def read_text(path: Path, request: Request) -> Stored:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"it is over the limit of {MAX_TEXT_BYTES:,} bytes. Export it as EDF.")
     numbered = enumerate(decode(path.read_bytes()).splitlines(), start=1)
-    lines = [(number, text) for number, text in numbered if text.strip(' \t,;|"')]
+    # A line of bare delimiters is a sample without values, which must not close up.
+    lines = [(number, text) for number, text in numbered if text.strip(" ")]
+    while lines and not lines[-1][1].strip(' \t,;|"'):
+        lines.pop()
     if not lines:
         raise InputError("it holds no numbers. Export it again.")
-    delimiter = _find_delimiter(lines[len(lines) // 2][1])
-    header, body = _split_preamble(lines, delimiter)
-    body = [line for line in body if not line[1].startswith(("#", "%"))]
+    filled = [text for _, text in lines if text.strip(' \t,;|"')]
+    typical = filled[len(filled) // 2]
+    delimiter = _find_delimiter(typical)
+    header, body = _split_preamble(lines, delimiter, len(_cells(typical, delimiter)))
+    body = [line for line in body if line[1][0] not in "#%" or SPREADSHEET_ERROR.match(line[1])]
     width = len(_cells(body[0][1], delimiter))
 
     first_cells = [_cells(text[:100], delimiter)[0] for _, text in body[:_PREAMBLE_LINES]]
@@ -73,16 +79,18 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
-def _split_preamble(lines: list[Line], delimiter: str | None) -> tuple[list[str], list[Line]]:
+def _split_preamble(
+    lines: list[Line], delimiter: str | None, width: int
+) -> tuple[list[str], list[Line]]:
     """The column names, if there are any, and the lines of samples."""
-    width = len(_cells(lines[len(lines) // 2][1], delimiter))
     above: list[list[str]] = []
     for position, (_, text) in enumerate(lines[:_PREAMBLE_LINES]):
-        if delimiter is None:  # "EEG Fp1" is one name
+        if delimiter is None:  # "EEG Fp1" and "Time (s)" are one name each
             text = re.sub(r"(?i)\b(EEG|ECG|POL) +(?=[a-z])", r"\1_", text.lstrip("#% "))
+            text = re.sub(r" +(?=[(\[]\D)", "", text)
         cells = [tidy(cell) for cell in _cells(text, delimiter)]
         filled = [cell for cell in cells if cell]
-        numbers = sum(parse_number(cell) is not None or is_blank(cell) for cell in filled)
+        numbers = sum(parse_number(cell) is not None or cell.lower() == "nan" for cell in filled)
         counts_columns = width > 2 and filled == [str(n) for n in range(len(filled))]
         is_names = sum(map(names_a_site, cells[:_PREAMBLE_LINES])) > 1
         if 2 * numbers >= max(len(filled), width / 2) and not (counts_columns or is_names):
@@ -109,14 +117,16 @@ def _parse(lines: list[Line], delimiter: str | None, width: int, columns: list[i
     decimal_marks = set()
     for row, (number, text) in enumerate(lines):
         cells = _cells(text, delimiter)
-        if len(cells) <= max(columns) or any(map(tidy, cells[width:])):
+        # Between spaces, one value too few would shift the others.
+        fewest = width if delimiter is None else max(columns) + 1
+        if len(cells) < fewest or any(map(tidy, cells[width:])):
             raise InputError(
                 f"line {number} has {len(cells)} values where {width} are expected. "
                 "Mend or delete the line; if it is the last, the file may be truncated."
             )
         used = [cells[column] for column in columns]
         values[row] = [_value(cell, number) for cell in used]
-        decimal_marks |= {mark for mark in ".," if mark in "".join(used)}
+        decimal_marks |= set(_LAST_MARK.findall("|".join(used)))
         if len(decimal_marks) > 1:
             raise InputError(
                 f"by line {number} it has numbers with points and numbers with commas, so one of "

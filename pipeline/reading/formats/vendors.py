@@ -6,6 +6,7 @@ often malformed and never needed. So it is shown a tidy view of them in a tempor
 
 import re
 import shutil
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
@@ -25,6 +26,8 @@ from eegdx.pipeline.reading.units import VOLTS, parse_unit
 _MIN_SAMPLE_BYTES = 2
 _BRAINVISION_SAMPLE_BYTES = {b"INT_16": 2, b"UINT_16": 2, b"INT_32": 4, b"IEEE_FLOAT_32": 4}
 _PERSYST_CLOCK_SLACK_S = 1.0
+_NO_PATIENT = "\n[Patient]\nBirthDate=01/01/00\nSex=x\nHand=x\n"
+_FIF_NESTING = {104: 1, 105: -1}  # the tags that open and close a block
 
 
 def read_brainvision(path: Path, request: Request) -> Stored:
@@ -48,7 +51,9 @@ def read_brainvision(path: Path, request: Request) -> Stored:
 
 def read_fif(path: Path, request: Request) -> Stored:
     """Read a continuous FIF file."""
-    if path.suffix.islower():
+    if suffix_of(path) == ".fif":
+        _check_fif_is_whole(path)
+    if path.name.endswith((".fif", ".fif.gz")):
         return _take(mne.io.read_raw_fif(path), request, unit="V")
     name = "raw" + suffix_of(path)
     with _view({name: path}) as folder:
@@ -81,7 +86,7 @@ def read_persyst(path: Path, request: Request) -> Stored:
     """Read a .lay with its .dat."""
     data = require_companion(named_companion(path, "File", ".dat"))
     layout = _with_value(path.read_bytes(), b"File", b"x.dat").decode("latin-1")
-    layout = re.sub(r"(?ims)^\[Patient\].*?(?=^\[|\Z)", "", layout) + "\n[Patient]\nBirthDate=x\n"
+    layout = re.sub(r"(?ims)^\[Patient\].*?(?=^\[|\Z)", "", layout) + _NO_PATIENT
     with _view({"x.dat": data, "x.lay": layout.encode("ascii", "replace")}) as folder:
         stored = _take(mne.io.read_raw_persyst(folder / "x.lay"), request)
     # [SampleTimes] gives the clock at some samples. MNE ignores it; a jump is a gap.
@@ -94,6 +99,21 @@ def read_persyst(path: Path, request: Request) -> Stored:
         if abs((time - time_before) - (onset - before)) > _PERSYST_CLOCK_SLACK_S
     ]
     return stored
+
+
+def _check_fif_is_whole(path: Path) -> None:
+    """Walk the tags, since MNE reads a file that was cut between two of them without a word."""
+    size, depth = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while len(tag := file.read(16)) == 16:
+            kind, _, length, following = struct.unpack(">iiIi", tag)
+            check_complete(file.tell() + length, size)
+            depth += _FIF_NESTING.get(kind, 0)
+            if following:  # the last tag, or a file whose tags are not in order
+                return
+            file.seek(file.tell() + length)
+    if depth:
+        check_complete(size + 16, size)
 
 
 def _value(header: bytes, key: bytes) -> bytes:
