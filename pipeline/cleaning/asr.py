@@ -8,7 +8,7 @@ from scipy import linalg, signal
 from eegdx.pipeline.cleaning.scalp import Scalp
 from eegdx.pipeline.cleaning.subspace import principal_axes
 
-_MIN_SECONDS = 15.0
+_MIN_SECONDS = 30.0  # on less, the thresholds are so tight that ASR rewrites clean EEG
 _MIN_RANK = 4
 _MIN_SFREQ = 64.0
 _WINDOW_S = 0.5

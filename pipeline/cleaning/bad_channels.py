@@ -85,7 +85,7 @@ def require_repairable(scalp: Scalp, limit: int) -> None:
         raise InputError(
             f"{len(scalp.bad)} of {len(scalp.names)} channels are bad, and at most {limit} are "
             f"interpolated: {_listing(scalp)}. Choose a subset (--channels) or raise "
-            "max_bad_channels (--max-bad-channels)."
+            "the limit (--set cleaning.max_bad_channels=N)."
         )
     if scalp.bad and len(scalp.good) < (_MIN_SOURCES if scalp.canonical else 1):
         raise InputError(

@@ -16,49 +16,68 @@ class CleaningSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     mode: Literal["auto", "full", "filter", "none"] = Field(
-        "auto",
+        default="auto",
         description="full: every step. filter: notch, band-pass and channel repair. none: only "
         "missing and flat channels are repaired. auto: none for cleaned data, otherwise full.",
     )
     reference: Reference = Field(
-        "average",
+        default="average",
         description="Reference of the result, in every mode: the channels' average, the mean of "
         "A1 and A2 (ears), or the recording's own (as-is).",
     )
     eyes_closed_only: bool = Field(
-        False, description="Use only the spans annotated as eyes closed, where there are any."
+        default=False,
+        description="Use only the spans annotated as eyes closed, where there are any.",
     )
     min_span_s: float = Field(
-        1.0, ge=0.1, description="Shorter stretches between discontinuities are not used."
+        default=1.0, ge=0.1, description="Shorter stretches between discontinuities are not used."
     )
     min_usable_s: float = Field(
-        2.0, gt=0, description="A recording with fewer usable seconds is refused."
+        default=2.0, gt=0, description="A recording with fewer usable seconds is refused."
     )
-    highpass_hz: float = Field(0.5, ge=0, description="Lower band edge; 0 for none.")
-    lowpass_hz: float = Field(45.0, ge=0, description="Upper band edge; 0 for none.")
+    highpass_hz: float = Field(default=0.5, ge=0, description="Lower band edge; 0 for none.")
+    lowpass_hz: float = Field(default=45.0, ge=0, description="Upper band edge; 0 for none.")
     filter_order: int = Field(
-        4, ge=1, le=10, description="Order of each Butterworth edge, run forwards and backwards."
+        default=4,
+        ge=1,
+        le=10,
+        description="Order of each Butterworth edge, run forwards and backwards.",
     )
-    notch: bool = Field(True, description="Remove mains hum and its harmonics.")
+    notch: bool = Field(default=True, description="Remove mains hum and its harmonics.")
     mains_hz: float | None = Field(
-        None, ge=10, description="Mains frequency; by default from the sidecar or the spectrum."
+        default=None,
+        ge=10,
+        description="Mains frequency; by default from the sidecar or the spectrum.",
     )
     find_noisy_channels: bool = Field(
-        True, description="Look for noisy channels as well as missing and flat ones."
+        default=True, description="Look for noisy channels as well as missing and flat ones."
     )
     max_bad_channels: int = Field(
-        3, ge=0, description="Most channels to interpolate; a recording with more is refused."
+        default=3,
+        ge=0,
+        description="Most channels to interpolate; a recording with more is refused.",
     )
-    asr: bool = Field(True, description="Repair bursts by artifact subspace reconstruction.")
+    asr: bool = Field(
+        default=True, description="Repair bursts by artifact subspace reconstruction."
+    )
     asr_cutoff: float = Field(
-        17.0, gt=0, description="ASR's threshold in standard deviations; lower repairs more."
+        default=17.0,
+        gt=0,
+        description="ASR's threshold in standard deviations; lower repairs more.",
     )
-    ica: bool = Field(True, description="Remove eye and muscle components found by ICLabel.")
+    ica: bool = Field(
+        default=True, description="Remove eye and muscle components found by ICLabel."
+    )
     eye_threshold: float = Field(
-        0.8, gt=0, le=1, description="Remove components above this probability of eye; 1 for none."
+        default=0.8,
+        gt=0,
+        le=1,
+        description="Remove components above this probability of eye; 1 for none.",
     )
-    muscle_threshold: float = Field(0.8, gt=0, le=1, description="The same for muscle components.")
-    seed: int = Field(0, ge=0, lt=2**32, description="Seed of ICA's starting point.")
+    muscle_threshold: float = Field(
+        default=0.8, gt=0, le=1, description="The same for muscle components."
+    )
+    seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of ICA's starting point.")
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:

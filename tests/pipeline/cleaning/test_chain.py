@@ -145,8 +145,9 @@ def test_a_calibration_signal_is_left_out():
     ("raw", "notes"),
     [
         (lambda: resting(4), ["Skipped ASR", "Skipped ICA"]),
+        (lambda: resting(16), ["Skipped ASR: it needs 30 s"]),
         (lambda: resting(30, sfreq=50), ["Skipped ASR", "Skipped ICA", "lowpass"]),
-        (lambda: resting(20).pick(["O1", "O2", "Cz"]), ["4 independent", "8 good channels"]),
+        (lambda: resting(30).pick(["O1", "O2", "Cz"]), ["4 independent", "8 good channels"]),
         (lambda: resting(20).pick(["O1"]), ["Kept the recording's own reference"]),
         (lambda: bare(resting(20).get_data()[:8], list("stuvwxyz")), ["needs electrode positions"]),
         (lambda: resting(20, sfreq=80).pick(range(10)), ["up to 40 Hz"]),
