@@ -10,16 +10,11 @@ import numpy as np
 from eegdx.pipeline.cleaning.sites import channel_positions, scalp_picks, site_of, template_position
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import EXTRAS
-from eegdx.pipeline.reading.spans import usable_spans
+from eegdx.pipeline.reading.spans import runs, usable_spans
 
 # A channel that has no numbers for more than this share of the time is bad; a shorter gap makes
 # that stretch bad instead.
 _MAX_GAP_SHARE = 0.2
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """The (n, 2) [start, stop) indices of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _find(raw: mne.io.BaseRaw, picks: list[int], site: str) -> int | None:
