@@ -76,7 +76,7 @@ def _decide(stated: str | None, option: str, amplitude: float) -> tuple[str, str
     claim = f"the file says {stated}, which gives {size(stated)}" if stated else "no unit is stated"
     for unit in ("uV", "mV", "V"):
         if fits(unit, _CLEAR):
-            return unit, f"{claim}; read as {unit}, which gives {size(unit)}"
+            return unit, f"{claim}; read as {unit}, which fits EEG"
     raise ImplausibleSignal(
         f"its amplitudes are not plausible for EEG: {claim}, and values of about {amplitude:.3g} "
         "fit no usual unit. Give the unit with --unit V, mV, uV or nV."

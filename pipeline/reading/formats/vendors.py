@@ -26,7 +26,9 @@ from eegdx.pipeline.reading.units import VOLTS, parse_unit
 _MIN_SAMPLE_BYTES = 2
 _BRAINVISION_SAMPLE_BYTES = {b"INT_16": 2, b"UINT_16": 2, b"INT_32": 4, b"IEEE_FLOAT_32": 4}
 _PERSYST_CLOCK_SLACK_S = 1.0
-_NO_PATIENT = "\n[Patient]\nBirthDate=01/01/00\nSex=x\nHand=x\n"
+_NO_PATIENT = (
+    "\n[Patient]\nBirthDate=01/01/00\nSex=x\nHand=x\nTestDate=2000.01.01\nTestTime=0:0:0\n"
+)
 _FIF_NESTING = {104: 1, 105: -1}  # the tags that open and close a block
 
 
