@@ -4,8 +4,11 @@ import torch
 from torch import Tensor, nn
 
 from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.windows import ModelInput, Windows
+from eegdx.classifiers.networks.ceednet.crops import RandomCrops
 from eegdx.classifiers.training.estimator import NetworkClassifier
 from eegdx.classifiers.training.scaling import Standardize
+from eegdx.classifiers.training.sources import BatchSource
 
 FILTERS = 16
 FFT_BINS = 160
@@ -56,7 +59,7 @@ class IeracitanoNet(nn.Module):
 
 
 class IeracitanoClassifier(NetworkClassifier):
-    """Ieracitano's CNN on ``psd-map`` rows or, with ``image="fft"``, on ``raw`` rows."""
+    """Ieracitano's CNN on ``psd-map`` rows or, with ``image="fft"``, on crops of ``raw``."""
 
     stackable = True
 
@@ -74,6 +77,11 @@ class IeracitanoClassifier(NetworkClassifier):
         if self.options.image == "log":
             return [LogPower(), Standardize((1, 1))]
         return [GreyScale()]
+
+    def _batch_source(self, x: ModelInput) -> BatchSource:
+        if self.options.image == "fft" and isinstance(x, Windows):
+            return RandomCrops(x, lead_in_s=10)  # as in Kim's code
+        return BatchSource(x)
 
     def _build(self, row_shape: tuple[int, ...], n_outputs: int) -> nn.Module:
         frequencies = FFT_BINS if self.options.image == "fft" else row_shape[1]

@@ -71,7 +71,7 @@ def forbid_unpickling(monkeypatch):
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
-def test_the_seed_decides_the_fit(name):
+def test_the_seed_and_the_training_rows_alone_decide_the_fit(name, tmp_path):
     entry = CATALOGUE[name]
     model = small_model(entry, max_steps=2)
     training, (x, _, _) = planted_split(entry.input(model.options), 2)
@@ -82,19 +82,39 @@ def test_the_seed_decides_the_fit(name):
     assert twin.get_params() == model.get_params()
     assert not hasattr(twin, "classes_")
     torch.rand(1)  # the caller's own draws must not matter
-    np.testing.assert_array_equal(twin.fit(*training).predict_proba(x), first)
+    twin.fit(without_other_recordings(training[0], tmp_path / "absent.npy"), *training[1:])
+    np.testing.assert_array_equal(twin.predict_proba(x), first)
     if entry.uses_torch:
         other = small_model(entry, max_steps=2, seed=1).fit(*training)
         assert not np.array_equal(other.predict_proba(x), first)
         assert model.training_["steps"] < model.training_["planned_steps"]
 
 
+def without_other_recordings(windows, absent):
+    """Lazy rows keep a reference to the test subjects' recordings. Make reading those fail."""
+    inputs = [
+        item if number in windows.recording else replace(item, values=absent)
+        for number, item in enumerate(windows.inputs)
+    ]
+    return replace(windows, inputs=inputs)
+
+
+@pytest.mark.parametrize("name", [name for name, entry in CATALOGUE.items() if entry.uses_torch])
+def test_a_network_that_offers_to_stack_can(name):
+    entry = CATALOGUE[name]
+    models = [small_model(entry, max_steps=1, seed=seed) for seed in range(2)]
+    if not getattr(models[0], "stackable", False):
+        assert models[0].stack_size(np.zeros((2, 3))) == 1
+        return
+    training, (x, _, _) = planted_split(entry.input(models[0].options), 2)
+    models[0].fit_together(models, [training, training])
+    assert not np.array_equal(*(model.predict_proba(x.take([0])) for model in models))
+
+
 @pytest.mark.parametrize("name", [name for name, entry in CATALOGUE.items() if entry.parameters])
 def test_the_stated_size_is_the_built_one(name):
     entry = CATALOGUE[name]
     model = entry.build()
-    if not hasattr(model, "build_module"):
-        pytest.skip("not one torch network")
     row_shape = extract(entry.input(model.options), planted_signal(0)).row_shape
     with torch.device("meta"):
         module = model.build_module(row_shape, 2)

@@ -25,7 +25,9 @@ def planted_signal(subject):
     times = np.arange(SFREQ * SECONDS) / SFREQ
     frequency = RHYTHMS_HZ[code] + rng.uniform(-0.2, 0.2)
     phase = 2 * np.pi * frequency * times + rng.normal(0, 0.03, len(times)).cumsum()
-    data = rng.normal(0, 10, (len(channels), len(times))) + 20 * np.sin(phase)
+    # An average reference would remove a rhythm that is equal on all channels.
+    rhythm = np.outer(np.linspace(40, 10, len(channels)), np.sin(phase))
+    data = rng.normal(0, 10, rhythm.shape) + rhythm
     data[code] += 60
     data *= rng.uniform(0.9, 1.1)
     return Signal(data.astype(np.float32), SFREQ, channels, np.array([[0, len(times)]]))

@@ -5,6 +5,7 @@ from typing import get_args
 import numpy as np
 import pytest
 import torch
+from support.planted import planted_split
 from support.tiny_network import blobs
 
 from eegdx.classifiers.catalogue import CATALOGUE, make_model
@@ -30,6 +31,13 @@ def test_kims_variant_has_its_published_size(n_classes, published):
     with torch.device("meta"):
         module = make_model("ieracitano-cnn", image="fft").build_module((19, 2000), n_classes)
     assert sum(weight.numel() for weight in module.parameters()) == published
+
+
+def test_kims_variant_learns_from_crops():
+    entry = CATALOGUE["ieracitano-cnn"]
+    model = make_model(entry.name, image="fft", **entry.small)
+    training, (x, labels, _) = planted_split(entry.input(model.options), 2)
+    assert model.fit(*training).score(x, labels) >= 0.8
 
 
 def z_score(x):
