@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from eegdx.classifiers.catalogue import get_entry
+from eegdx.pipeline.analyses.store import write_analysis_tables
 from eegdx.pipeline.runs.files import digest, read_json, replacing, write_json
 from eegdx.pipeline.runs.records import EvaluationRecord
 from eegdx.pipeline.runs.run import Run
@@ -51,6 +52,7 @@ def gather(run: Run, records: list[EvaluationRecord], kind: str) -> "pd.DataFram
 
 def write_results(run: Run) -> None:
     """Make ``results/*.csv`` hold exactly the evaluations that are current."""
+    write_analysis_tables(run)
     records = run.evaluations()
     paths = {kind: run.folder / "results" / f"{kind}.csv" for kind in TABLES}
     stamp_file = run.folder / "cache" / "results.json"
