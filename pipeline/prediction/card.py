@@ -41,7 +41,7 @@ class ModelCard(_Record):
     ----------
     groups : the classes, in the order of the probabilities.
     sfreq : the rate in Hz that recordings are brought to; None where the cohort had several.
-    input : the features that the model eats, for the reader; ``options`` decides them.
+    input : the features that the model eats, in words. Their settings are among ``options``.
     sharpness : the inverse temperature that calibrates a person's probabilities.
     held_out_truth : the calibrated out-of-fold probability of each subject's own class, sorted.
     """
@@ -57,7 +57,7 @@ class ModelCard(_Record):
     channels: tuple[str, ...]
     sfreq: float | None
     cleaning: CleaningSettings
-    input: dict[str, Any]
+    input: str
     cohort: str
     simulated: bool
     cv: str

@@ -1,6 +1,6 @@
 """Training one model on a whole cohort, with its cross-validation as calibration."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -133,7 +133,7 @@ def _card(run: Run, record: EvaluationRecord, data: Dataset, workers: Workers) -
         channels=cohort.input.channels,
         sfreq=rates.pop() if len(rates) == 1 else None,
         cleaning=_cleaning_for_new_files(cohort.cleaning, recordings),
-        input=asdict(data.spec),
+        input=str(data.spec),
         cohort=cohort.name,
         simulated=cohort.listed.simulated,
         cv=record.cv,

@@ -1,0 +1,164 @@
+import json
+import pickle
+import shutil
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from support.runs import eegdx
+
+from eegdx.pipeline import Run, Workers, load_model, predict, read_cohort, train_model
+from eegdx.pipeline.simulation import simulate_recording, write_cohort
+
+ONE_JOB = Workers(jobs=1)
+SECONDS = 50
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """A run of a cohort that came cleaned, and a model saved from it."""
+    folder = tmp_path_factory.mktemp("trained")
+    write_cohort(folder / "raw", per_class=10, seconds=SECONDS, sfreq=100, artefacts=False)
+    (folder / "data").mkdir()
+    for name in ("participants.tsv", "dataset_description.json"):
+        (folder / "raw" / name).rename(folder / "data" / name)
+    (folder / "raw").rename(folder / "data" / "derivatives")
+    eegdx("preprocess", folder / "data", "--out", folder / "run", "--jobs", 1)
+    eegdx(
+        "train",
+        folder / "run",
+        "--model",
+        "spectral-logreg",
+        "--out",
+        folder / "model",
+        "--jobs",
+        1,
+    )
+    return folder
+
+
+def person(path, diagnosis="AD", change=None, seed=100, seconds=SECONDS, sfreq=100, **options):
+    options.setdefault("artefacts", False)
+    raw = simulate_recording(diagnosis, seconds=seconds, sfreq=sfreq, seed=seed, **options)
+    data = change(raw.get_data()) if change else raw.get_data()
+    mne.io.RawArray(data, raw.info, verbose="error").save(path, verbose="error")
+    return path
+
+
+def answers(trained, tmp_path, *arguments):
+    out = tmp_path / "answers.csv"
+    said = eegdx("predict", trained / "model", *arguments, "--out", out, "--jobs", 1)
+    assert "not a medical device" in said.out
+    return pd.read_csv(out, keep_default_na=False)
+
+
+def test_new_people_at_another_rate_are_told_apart(trained, tmp_path):
+    files = [
+        person(tmp_path / f"{name}{seed}_raw.fif", name, seed=seed, sfreq=256)
+        for name in ("AD", "CN")
+        for seed in (100, 101, 102)
+    ]
+    table = answers(trained, tmp_path, *files, "--clean", "none", "--level", 0.7)
+    assert list(table)[:6] == ["file", "predicted", "p_AD", "p_CN", "abstained", "reason"]
+    assert table.file.tolist() == [str(path) for path in files]
+    assert (table.p_AD + table.p_CN).tolist() == pytest.approx([1] * 6)
+    assert table.p_AD[:3].mean() > 0.5 > table.p_AD[3:].mean()
+    answered = table[~table.abstained]
+    assert len(answered) >= 4 and (answered.predicted == answered.subject.str[:2]).mean() >= 0.75
+    page = (tmp_path / "answers.html").read_text(encoding="utf-8")
+    assert page.count("Spectrum against the training groups") >= 6 and "simulated" in page
+
+
+def test_a_model_of_cleaned_data_still_cleans_a_raw_file(trained, tmp_path):
+    raw = person(tmp_path / "a&b_raw.fif", sfreq=250, artefacts=True)
+    answers(trained, tmp_path, raw)
+    page = (tmp_path / "answers.html").read_text(encoding="utf-8")
+    assert Run(trained / "run").cohort.recordings[0].mode == "none"
+    assert ">full<" in page and "a&amp;b" in page
+
+
+rng = np.random.default_rng(0)
+FAULTS = {
+    "noise": (lambda x: rng.normal(0, x.std(), x.shape), "spectrum is unlike"),
+    "gain x10": (lambda x: x * 10, "check the gain"),
+    "gain /10": (lambda x: x / 10, "check the gain"),
+    "gain x1000": (lambda x: x * 1000, "check the gain"),
+    "flat": (lambda x: x * 0, "poor recording"),
+    "shuffled": (lambda x: rng.permutation(x), "names and order"),
+    "short": (lambda x: x[:, :2000], "20 usable seconds"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_faulty_recording_gets_a_reason_and_no_answer(trained, tmp_path, fault):
+    change, reason = FAULTS[fault]
+    path = person(tmp_path / "faulty_raw.fif", change=change)
+    (row,) = answers(trained, tmp_path, path, "--clean", "none").itertuples()
+    assert (row.abstained, row.predicted, row.p_AD) == (True, "", 0.5)
+    assert reason in row.reason
+
+
+def test_a_level_that_the_cohort_cannot_vouch_for_abstains(trained):
+    first = read_cohort(trained / "data").recordings[0].file
+    (row,) = predict(trained / "model", first, level=0.99, workers=ONE_JOB).itertuples()
+    assert row.abstained and row.possible == "AD|CN" and "99% conformal set" in row.reason
+
+
+def test_a_persons_recordings_give_one_row_and_an_unreadable_one_sinks_nobody(trained, tmp_path):
+    for name in "ab":
+        person(tmp_path / f"{name}_raw.fif", seed=ord(name))
+    (tmp_path / "c.edf").write_bytes(b"not EDF")
+    rows = "subject,file\np1,a_raw.fif\np1,b_raw.fif\np2,c.edf\n"
+    (tmp_path / "people.csv").write_text(rows, encoding="utf-8")
+    table = answers(trained, tmp_path, tmp_path / "people.csv", "--clean", "none")
+    assert table.subject.tolist() == ["p1", "p2"] and table.file[0].count("_raw.fif") == 2
+    assert table.p_AD[0] != 0.5 and table.reason[1].startswith("unreadable")
+    alone = ["predict", trained / "model", tmp_path / "c.edf", "--out", tmp_path / "c.csv"]
+    assert "c.edf" in eegdx(*alone, "--jobs", 1, status=2).err
+
+
+def test_a_loaded_model_answers_as_the_trained_one_without_unpickling(
+    trained, tmp_path, monkeypatch
+):
+    model = train_model(Run(trained / "run"), "AD-CN", "lightgbm", tmp_path / "m", workers=ONE_JOB)
+    for name in ("load", "loads"):
+        monkeypatch.delattr(pickle, name)
+    loaded = load_model(tmp_path / "m")
+    monkeypatch.undo()
+    files = [item.file for item in read_cohort(trained / "data").recordings[:3]]
+    before, after = (predict(item, files, workers=ONE_JOB) for item in (model, loaded))
+    pd.testing.assert_frame_equal(before, after)
+    assert before.p_AD.nunique() > 1 and loaded.card == model.card
+
+
+def test_the_card_holds_the_runs_own_cross_validation(trained):
+    card, metrics = (
+        load_model(trained / "model").card,
+        pd.read_csv(trained / "run/results/metrics.csv"),
+    )
+    stored = metrics.query("model == 'spectral-logreg'")
+    assert (card.cv, card.classes, len(card.held_out_truth)) == ("kfold:10", ("AD", "CN"), 20)
+    assert [score.value for score in card.performance] == pytest.approx(stored.value.tolist())
+
+
+def test_damaged_newer_and_absent_models_are_named(trained, tmp_path):
+    def refusal(model):
+        return eegdx("predict", model, trained / "data", "--out", tmp_path / "x.csv", status=2).err
+
+    for number, path in enumerate(p for p in (trained / "model").rglob("*") if p.is_file()):
+        copy = shutil.copytree(trained / "model", tmp_path / str(number))
+        (copy / path.relative_to(trained / "model")).write_bytes(path.read_bytes()[:-20])
+        assert "damaged" in refusal(copy)
+    (copy / "model.json").write_text(json.dumps({"format_version": 2}), encoding="utf-8")
+    assert "Upgrade eegdx" in refusal(copy)
+    assert "not a saved model" in refusal(trained / "run")
+
+
+def test_saving_replaces_only_a_model(trained, tmp_path):
+    model = load_model(trained / "model")
+    model.save(tmp_path / "model")
+    model.save(tmp_path / "model")
+    (tmp_path / "model" / "notes.txt").write_text("mine", encoding="utf-8")
+    said = eegdx("train", trained / "run", "--out", tmp_path / "model", status=2).err
+    assert "Nothing was changed" in said and (tmp_path / "model" / "notes.txt").exists()
