@@ -72,6 +72,20 @@ input_flags = together(
         type=click.Choice(["auto", "raw", "derivatives"]),
     ),
     _setting("--bids-task", "input.bids_task", "BIDS task to read.", metavar="NAME"),
+    _setting("--bids-session", "input.bids_session", "BIDS session to read.", metavar="NAME"),
+    _setting("--bids-pipeline", "input.bids_pipeline", "Derivatives to read.", metavar="NAME"),
+    _setting(
+        "--caueeg-task",
+        "input.caueeg_task",
+        "CAUEEG benchmark.  [default: dementia]",
+        type=click.Choice(["dementia", "abnormal"]),
+    ),
+    _setting(
+        "--caueeg-overlap",
+        "input.caueeg_overlap",
+        "Use CAUEEG's original splits, whose test patients overlap training.",
+        is_flag=True,
+    ),
 )
 
 cleaning_flags = together(

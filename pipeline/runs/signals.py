@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # Raised when a change to reading or cleaning alters signals, so that stored ones are redone.
 REVISION = 1
 SIGNAL_FILE = "cleaned_raw.fif"
+BUFFER_S = 30  # MNE's usual 1 s blocks cost more to write and read than the samples in them
 MICROVOLTS = 1e6
 
 
@@ -63,7 +64,7 @@ def clean_into_cache(job: CleaningJob) -> str | None:
     except Exception as error:  # one recording must not sink its cohort
         return f"{job.recording.file}: cleaning failed ({type(error).__name__}: {error})"
     with job.entry.writing() as folder:
-        cleaned.save(folder / SIGNAL_FILE, verbose="error")
+        cleaned.save(folder / SIGNAL_FILE, buffer_size_sec=BUFFER_S, verbose="error")
         (folder / "quality.json").write_text(quality.model_dump_json(), encoding="utf-8")
         write_json(folder / "facts.json", facts)
     return None
