@@ -11,8 +11,7 @@ from eegdx.pipeline.analyses.store import Analysis, Tables, obtain
 from eegdx.pipeline.runs.records import EvaluationRecord
 from eegdx.pipeline.runs.run import Run
 from eegdx.pipeline.runs.workers import Workers
-from eegdx.pipeline.validation.folds import FoldResult, class_probabilities
-from eegdx.pipeline.validation.predictions import subject_table, window_table
+from eegdx.pipeline.validation.folds import class_probabilities
 
 # The same score, summed in another order, must still count as a tie.
 _TIE = 1e-12
@@ -82,10 +81,8 @@ def shuffled(refit: Refit, number: int) -> Refit:
 
 def _score(refit: Refit, number: int) -> Arrays:
     refit = shuffled(refit, number)
-    data, results = refit.data, []
+    data, probabilities = refit.data, []
     for fold in refit.folds:
         model = refit.fit(data.of(fold.train), fold.seed)
-        results.append(FoldResult(fold, class_probabilities(model, data.of(fold.test)), {}))
-    subjects = subject_table(window_table(data, results), data.classes, refit.record.aggregate)
-    right = subjects["predicted"] == subjects["diagnosis"]
-    return {"score": right.groupby(subjects["diagnosis"]).mean().mean()}
+        probabilities.append(class_probabilities(model, data.of(fold.test)))
+    return {"score": refit.balanced_accuracy(probabilities)}

@@ -18,8 +18,9 @@ from eegdx.pipeline.runs.workers import Workers
 from eegdx.pipeline.stages.datasets import load_dataset
 from eegdx.pipeline.stages.evaluate import members_of, setup_of, usable_folds
 from eegdx.pipeline.validation.dataset import Dataset
-from eegdx.pipeline.validation.folds import place
+from eegdx.pipeline.validation.folds import FoldResult, place
 from eegdx.pipeline.validation.model import ModelSetup
+from eegdx.pipeline.validation.predictions import subject_table, window_table
 from eegdx.pipeline.validation.protocols import Fold, Member, Protocol
 
 if TYPE_CHECKING:
@@ -79,6 +80,14 @@ class Refit:
         model = self.setup.build(replace(runtime, seed=seed, checkpoint=checkpoint))
         return model.fit(data.windows.take(rows), data.labels[rows], data.subjects[rows])
 
+    def balanced_accuracy(self, probabilities: Sequence[np.ndarray]) -> float:
+        """Score subjects from each fold's (test windows, classes) probabilities."""
+        results = [FoldResult(f, p, {}) for f, p in zip(self.folds, probabilities, strict=True)]
+        windows = window_table(self.data, results)
+        subjects = subject_table(windows, self.data.classes, self.record.aggregate)
+        right = subjects["predicted"] == subjects["diagnosis"]
+        return float(right.groupby(subjects["diagnosis"]).mean().mean())
+
     def map(
         self, run: Run, function: Callable[["Refit", int], Arrays], count: int, key: str, name: str
     ) -> list[dict[str, np.ndarray]]:
@@ -95,6 +104,13 @@ class Refit:
             workers = replace(workers, jobs=1)
         workers.map(partial(_carry_out, function), due, f"{name}, {' '.join(self.record.slot[:2])}")
         return [read_arrays(entry) for entry in entries]
+
+
+def spread_rows(subjects: np.ndarray, most: int) -> np.ndarray:
+    """Return the numbers of at most ``most`` evenly spaced rows of each subject."""
+    each = (np.flatnonzero(subjects == subject) for subject in np.unique(subjects))
+    parts = (part for rows in each for part in np.array_split(rows, min(most, len(rows))))
+    return np.array([part[len(part) // 2] for part in parts])
 
 
 def write_arrays(entry: CacheEntry, arrays: Arrays) -> None:

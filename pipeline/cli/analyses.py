@@ -59,6 +59,53 @@ def audit(folder: Path, folds: int, permutations: int, **flags: Any) -> None:
     )
 
 
+@click.command()
+@_selection_flags(ONE_QUICK_MODEL)
+@_count("--draws", 3, 1, "Random training sets of each size.")
+@shared.training_flags
+def reliability(folder: Path, folds: int, draws: int, **flags: Any) -> None:
+    """Show accuracy and calibration against cohort size, and class overlap."""
+    from eegdx.pipeline.analyses.reliability import assess_reliability
+
+    _carry_out(
+        folder,
+        flags,
+        lambda run, workers: assess_reliability(
+            run, _selection(flags), workers, folds=folds, draws=draws
+        ),
+    )
+
+
+@click.command()
+@shared.run_argument
+@shared.worker_flags
+def physiology(folder: Path, **flags: Any) -> None:
+    """Compare the groups' spectra, band power and coherence."""
+    from eegdx.pipeline.analyses.physiology import describe_physiology
+
+    _carry_out(folder, flags, describe_physiology)
+
+
+@click.command()
+@_selection_flags("all that refit within 10 CPU minutes")
+@_count("--windows", 8, 1, "Windows that are explained of each subject.")
+@shared.training_flags
+def explain(folder: Path, folds: int, windows: int, **flags: Any) -> None:
+    """Show which channels and bands the models use.
+
+    Each model is refitted under folds grouped by subject, and explained on held-out subjects only.
+    """
+    from eegdx.pipeline.analyses.explain import explain_models
+
+    _carry_out(
+        folder,
+        flags,
+        lambda run, workers: explain_models(
+            run, _selection(flags), workers, folds=folds, windows=windows
+        ),
+    )
+
+
 def _selection(flags: Flags) -> "Selection":
     from eegdx.pipeline.analyses.selection import Selection
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from math import isnan
 from typing import Any
 
+import pandas as pd
+
 from eegdx.pipeline.analyses.store import Tables
 from eegdx.pipeline.cli.tables import show_table
 
@@ -11,7 +13,11 @@ Cell = Callable[[Mapping[str, Any]], str]
 
 
 def _text(column: str, form: str = "") -> Cell:
-    return lambda row: format(row[column], form)
+    def cell(row: Mapping[str, Any]) -> str:
+        value = row.get(column)
+        return "-" if pd.isna(value) else format(value, form)
+
+    return cell
 
 
 def _percent(column: str) -> Cell:
@@ -59,6 +65,43 @@ _SHOWN: dict[str, tuple[str, dict[str, Cell]]] = {
             "Shuffled": _percent("null_mean"),
             "Shuffles": _text("permutations"),
             "p": _text("p_value", ".3g"),
+        },
+    ),
+    "reliability-cohort-size": (
+        "Against cohort size, on the same held-out subjects",
+        _MODEL
+        | {
+            "Refitted as": _text("protocol"),
+            "Trained on": _text("train_subjects", ".0f"),
+            "Level": _text("level"),
+            "Balanced accuracy, %": _percent("balanced_accuracy"),
+            "Calibration error": _text("ece", ".3f"),
+            "Brier": _text("brier", ".3f"),
+        },
+    ),
+    "reliability-overlap": (
+        "Class overlap: held-out windows that another class's mixture finds likelier, %",
+        _TASK | {"Class": _text("diagnosis"), "Overlap": _percent("overlap")},
+    ),
+    "physiology-summary": (
+        "Means over channels and subjects, % (95% interval)",
+        {
+            "Group": _text("group"),
+            "Subjects": _text("subjects"),
+            "Band": _text("band"),
+            "Relative power": _percent("relative_power"),
+            "Coherence": _percent("coherence"),
+        },
+    ),
+    "explain-models": (
+        "Explained on held-out subjects",
+        _MODEL
+        | {
+            "Method": _text("method"),
+            "Refitted as": _text("protocol"),
+            "Bal. acc., %": _percent("balanced_accuracy"),
+            "Top channel": _text("top_channel"),
+            "Top band": _text("top_band"),
         },
     ),
 }

@@ -8,15 +8,19 @@ leave the section out. To add one, write those two files and list the module bel
 from types import ModuleType
 
 from eegdx.reports.sections import (
+    audit,
     calibration,
     cohort,
     cost,
     differences,
+    explanations,
     methods,
     models,
+    physiology,
     published,
     quality,
     ranking,
+    reliability,
     seeds,
     settings,
     subjects,
@@ -26,8 +30,8 @@ from eegdx.reports.sections import (
 CHAPTERS: dict[str, list[ModuleType]] = {
     "Which model is best?": [ranking, models],
     "Is the difference real?": [differences, seeds],
-    "Can the number be trusted?": [calibration, subjects, transfer],
-    "What did the model look at?": [],
+    "Can the number be trusted?": [audit, calibration, reliability, subjects, transfer],
+    "What did the model look at?": [explanations, physiology],
     "Cohort": [cohort],
     "Quality control": [quality],
     "Published figures": [published],

@@ -1,0 +1,1 @@
+"""What a fitted model looked at: SHAP values, kernel weights and occlusion."""

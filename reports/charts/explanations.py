@@ -1,0 +1,89 @@
+"""What a model looked at: SHAP values, kernel weights and occlusion."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Canvas
+
+from eegdx.reports.charts.heads import draw_head
+from eegdx.reports.page.figure import BLUE, Figure
+from eegdx.reports.page.plotting import NARROW, WIDE, plot
+from eegdx.reports.page.stored import grid, parts
+from eegdx.reports.page.wording import shortened
+
+_MARKER_NAMES = {"rbp": "RBP", "scc": "SCC", "psd": "PSD", "log-psd": "log PSD", "signal": ""}
+
+
+def shap_chart(title: str, shap: pd.DataFrame) -> Figure:
+    """Mean absolute SHAP by feature and channel, with its sums by feature and over the scalp."""
+    shap = shap.assign(feature=list(map(_feature, shap["marker"], shap["band"])))
+    cells = grid(shap, "feature", "channel", "mean_abs_shap")
+    totals = {"mean_abs_shap": "sum", "x": "first", "y": "first"}
+    channels = shap.groupby("channel", as_index=False).agg(totals).dropna()
+
+    def draw(canvas: Canvas) -> None:
+        matrix, bars, head = canvas.subplots(1, 3, width_ratios=[3.6, 0.9, 2])
+        rows, scale = np.arange(len(cells)), {"location": "bottom", "aspect": 18, "pad": 0.02}
+        image = matrix.imshow(cells, vmin=0, aspect="auto", interpolation="none")
+        matrix.set_xticks(range(cells.shape[1]), cells.columns, rotation=90, size=8)
+        matrix.set_yticks(rows, cells.index, size=8)
+        canvas.colorbar(image, ax=matrix, label="Mean |SHAP| (log odds)", shrink=0.7, **scale)
+        bars.barh(rows, cells.sum(axis=1), color=BLUE)
+        bars.set(yticks=[], ylim=matrix.get_ylim(), title="Sum by row")
+        bars.locator_params(axis="x", nbins=2)
+        limits = 0, channels["mean_abs_shap"].max()
+        image = draw_head(head, channels, "mean_abs_shap", limits, named=True)
+        canvas.colorbar(image, ax=head, label="Sum by channel", shrink=0.85, **scale)
+
+    caption = "Brighter means that the model's answer depended more on it."
+    return plot(title, caption, draw, (WIDE + 0.8, max(3, 1.35 + 0.16 * len(cells))))
+
+
+def kernel_chart(title: str, kernels: pd.DataFrame) -> Figure:
+    """The size of each channel's convolution kernel, in both of DICE-net's branches."""
+
+    def draw(canvas: Canvas) -> None:
+        panels, weights = canvas.subplots(1, 2), kernels["mean_abs_weight"]
+        for axes, ((marker,), rows) in zip(panels, parts(kernels, "marker"), strict=True):
+            limits = weights.min(), weights.max()
+            image = draw_head(axes, rows, "mean_abs_weight", limits, named=True)
+            axes.set_title(_MARKER_NAMES[marker])
+        scale = canvas.colorbar(image, ax=panels, location="bottom", shrink=0.6, aspect=18)
+        scale.set_label("Mean |weight|")
+        scale.ax.locator_params(nbins=4)
+
+    caption = (
+        "Mean over the folds. Kernels start at random sizes and their inputs differ in scale, so "
+        "this is weaker evidence than SHAP."
+    )
+    return plot(title, caption, draw, (NARROW + 0.6, 2.9))
+
+
+def occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:
+    """What each class's probability loses when part of the spectrogram is hidden."""
+    classes = list(parts(occlusion, "diagnosis"))
+    limit = occlusion["probability_drop"].abs().max() or 1
+
+    def draw(canvas: Canvas) -> None:
+        panels = canvas.subplots(1, len(classes), sharey=True, squeeze=False)[0]
+        for axes, ((name,), rows) in zip(panels, classes, strict=True):
+            drops = grid(rows, "frequency_hz", "time_s", "probability_drop")
+            colours = {"cmap": "RdBu_r", "clim": (-limit, limit), "rasterized": True}
+            image = axes.pcolormesh(drops.columns, drops.index, drops, **colours)
+            axes.set(title=shortened(name, 16), xlabel="Time (s)")
+            axes.set(xlim=drops.columns[[0, -1]], ylim=drops.index[[0, -1]])
+        panels[0].set_ylabel("Frequency (Hz)")
+        canvas.colorbar(image, ax=panels, label="Probability lost")
+
+    caption = (
+        "A box of a quarter of each side, centred here, was hidden in all channels. Red is where "
+        "that cost the true class most; blue is where it helped."
+    )
+    return plot(title, caption, draw, (1.5 + 1.4 * len(classes), 2.7))
+
+
+def _feature(marker: str, band: str) -> str:
+    """A marker without bands, such as a peak frequency or age, goes by its name alone."""
+    name = _MARKER_NAMES.get(marker, marker)
+    if band != "other":
+        return f"{name} {band}".strip()
+    return f"{name} other bands".strip() if marker in _MARKER_NAMES else name

@@ -1,0 +1,125 @@
+"""The leakage gap, what needs no EEG, results within each sex, and the permutation test."""
+
+from typing import Any
+
+import pandas as pd
+
+from eegdx.reports.charts.trust import null_chart
+from eegdx.reports.page.stored import estimate, parts, records, stored_table
+from eegdx.reports.page.table import Table
+from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES, p_value
+from eegdx.reports.study import RunSummary, Study
+
+TITLE = "Audit"
+_PREDICTORS = {"length": "recording length", "together": "all together"}
+_SEXES = {"F": "female", "M": "male"}
+
+
+def build(study: Study) -> dict[str, Any] | None:
+    audits = [_audit(study, run) for run in study.runs if run.evaluations]
+    return {"audits": audits} if audits else None
+
+
+def _audit(study: Study, run: RunSummary) -> dict[str, Any]:
+    shown: dict[str, Any] = {"folder": run.folder}
+    for name, caption, make in (
+        ("leakage", "Leakage gap, in accuracy", _leakage),
+        ("no-eeg", "With no EEG, per held-out subject", _no_eeg),
+        ("by-sex", "Within each sex, per held-out subject", _by_sex),
+        ("permutation", "Permutation test, in balanced accuracy over subjects", _permutation),
+    ):
+        table = stored_table(run, f"audit-{name}")
+        shown[name] = None if table is None else make(study.titled(caption, run), table)
+    slot = ("task", "model", "cv")
+    nulls = dict(parts(stored_table(run, "audit-null"), *slot))
+    shown["nulls"] = [
+        null_chart(
+            study.titled(f"Shuffled labels: {key[1]}, {key[0]}", run),
+            nulls[key]["balanced_accuracy"],
+            rows["observed"].iloc[0],
+        )
+        for key, rows in parts(stored_table(run, "audit-permutation"), *slot)
+    ]
+    return shown
+
+
+def _leakage(caption: str, table: pd.DataFrame) -> Table:
+    valid, invalid = "People split", "Windows split (invalid)"
+    rows = [
+        {
+            "Task": row["task"],
+            "Model": row["model"],
+            "Protocol": row["cv"],
+            "Counted by": row["level"],
+            valid: estimate(row, "subject_wise"),
+            invalid: estimate(row, "invalid_window_wise"),
+            "Gap": estimate(row, "gap"),
+        }
+        for row in records(table)
+    ]
+    folds = " or ".join(map(str, table["window_folds"].unique()))
+    note = f"Windows were dealt into {folds} folds. The gap's interval pairs the subjects."
+    return Table(caption, rows, {valid: ".1%", invalid: ".1%", "Gap": "+.1%"}, note)
+
+
+def _no_eeg(caption: str, table: pd.DataFrame) -> Table:
+    rows = [
+        {
+            "Task": row["task"],
+            "Protocol": row["cv"],
+            "From": _PREDICTORS.get(row["predictor"], row["predictor"])
+            + (f" ({row['note']})" if row["note"] else ""),
+            **_scores(row, "balanced_accuracy", "auc"),
+        }
+        for row in records(table)
+    ]
+    note = (
+        "Logistic regression on the models' own folds. A score below chance says only that the "
+        "fact is of no use: holding a subject out moves the class's mean away from that subject."
+    )
+    return Table(caption, rows, METRIC_FORMATS, note)
+
+
+def _by_sex(caption: str, table: pd.DataFrame) -> Table:
+    rows = [
+        {
+            "Task": row["task"],
+            "Model": row["model"],
+            "Protocol": row["cv"],
+            "Sex": _SEXES.get(row["sex"], row["sex"]),
+            "Subjects": row["subjects"],
+            **_scores(row, "balanced_accuracy", "sensitivity", "specificity", "auc"),
+        }
+        for row in records(table)
+    ]
+    return Table(caption, rows, METRIC_FORMATS, "The same predictions as above, with no refit.")
+
+
+def _permutation(caption: str, table: pd.DataFrame) -> Table:
+    shares = {
+        "True labels": "observed",
+        "Shuffled, mean": "null_mean",
+        "Shuffled, 95th percentile": "null_95th",
+    }
+    rows = [
+        {
+            "Task": row["task"],
+            "Model": row["model"],
+            "Refitted as": row["protocol"],
+            **{heading: row[column] for heading, column in shares.items()},
+            "Shuffles": row["permutations"],
+            "p": row["p_value"],
+        }
+        for row in records(table)
+    ]
+    note = (
+        "p = (1 + shuffles that did at least as well) / (1 + shuffles), so it cannot fall below "
+        "1 / (1 + shuffles). It is not corrected for the number of rows."
+    )
+    return Table(
+        caption, rows, dict.fromkeys(shares, ".1%") | {"Shuffles": ",", "p": p_value}, note
+    )
+
+
+def _scores(row: dict[str, Any], *metrics: str) -> dict[str, Any]:
+    return {METRIC_NAMES[metric]: estimate(row, metric) for metric in metrics}

@@ -1,0 +1,67 @@
+"""Which channels and bands each model used on held-out subjects."""
+
+from typing import Any
+
+import pandas as pd
+
+from eegdx.reports.charts.explanations import kernel_chart, occlusion_chart, shap_chart
+from eegdx.reports.page.stored import parts, records, stored_table
+from eegdx.reports.page.table import Table
+from eegdx.reports.study import RunSummary, Study
+
+TITLE = "Explanations"
+_CHARTS = {
+    "explain-shap": ("SHAP by channel and band", shap_chart),
+    "explain-kernels": ("Kernel weights", kernel_chart),
+    "explain-occlusion": ("Occlusion", occlusion_chart),
+}
+_COLUMNS = {
+    "Task": "task",
+    "Model": "model",
+    "Method": "method",
+    "Refitted as": "protocol",
+    "Balanced accuracy": "balanced_accuracy",
+    "Windows": "windows",
+    "Unexplained": "unexplained",
+    "Agreement of folds": "fold_agreement",
+}
+_FORMATS = {
+    "Balanced accuracy": ".1%",
+    "Windows": ",.0f",
+    "Unexplained": ".1%",
+    "Agreement of folds": ".2f",
+}
+
+
+def build(study: Study) -> dict[str, Any] | None:
+    runs = [_explained(study, run) for run in study.runs if run.evaluations]
+    return {"runs": runs} if runs else None
+
+
+def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
+    models = stored_table(run, "explain-models")
+    models = pd.DataFrame(columns=["task", "model", "method"]) if models is None else models
+    has_method = models["method"] != "none"
+    tried = set(zip(models["task"], models["model"], strict=True))
+    own = (item for item in run.evaluations if not item.test_cohort)
+    rows = [
+        {heading: row[column] for heading, column in _COLUMNS.items()}
+        for row in records(models[has_method])
+    ]
+    note = (
+        "Balanced accuracy is the refitted model's, over subjects: near chance, there is nothing "
+        "to explain. Unexplained is the share of the change in log odds that the values fail to "
+        "sum to. Agreement is the mean Spearman correlation between the folds' maps."
+    )
+    table = Table(study.titled("Explained models", run), rows, _FORMATS, note)
+    return {
+        "folder": run.folder,
+        "table": table if rows else None,
+        "charts": [
+            chart(study.titled(f"{title}: {model}, {task}", run), part)
+            for name, (title, chart) in _CHARTS.items()
+            for (task, model, _), part in parts(stored_table(run, name), "task", "model", "cv")
+        ],
+        "impossible": list(dict.fromkeys(models.loc[~has_method, "model"])),
+        "waiting": list(dict.fromkeys(e.model for e in own if (e.task, e.model) not in tried)),
+    }
