@@ -28,16 +28,18 @@ _BACKBONES = {
     "vit": ("ViT-B-16 on the STFT of 10 s crops", 86_195_906),
 }
 _SMALL: dict[str, Any] = {
-    "window_s": 2,
-    "sfreq": 50,
-    "width": 8,
+    "window_s": 1,
+    "sfreq": 40,
+    "width": 4,
     "max_blocks": 1,
     "head_layers": 1,
     "dropout": 0,
-    "samples": 480,
+    "samples": 400,
     "batch_size": 16,
     "learning_rate": 0.01,
 }
+# 96 samples are about the fewest whose spectrogram has the ViT's 14 patches a side.
+_SMALL_VIT = _SMALL | {"window_s": 2, "sfreq": 48, "width": 16, "samples": 640}
 
 ENTRIES = [
     *(
@@ -49,7 +51,7 @@ ENTRIES = [
             options=CeedNetOptions,
             input=crop_input,
             preset={"backbone": backbone},
-            small=_SMALL,
+            small=_SMALL_VIT if backbone == "vit" else _SMALL,
             parameters=parameters,
             uses_torch=True,
         )

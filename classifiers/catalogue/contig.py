@@ -68,7 +68,7 @@ ENTRIES = [
         estimator="eegdx.classifiers.networks.contig:ContigCnnClassifier",
         options=ContigCnnOptions,
         input=window_input,
-        small=_SMALL,
+        small=_SMALL | {"samples": 400},
         parameters=49_826,
         uses_torch=True,
     ),
@@ -79,7 +79,18 @@ ENTRIES = [
         estimator="eegdx.classifiers.networks.contig:ContigTransformerClassifier",
         options=ContigTransformerOptions,
         input=window_input,
-        small={"sfreq": 48, "layers": 1, "feedforward": 32, "samples": 2400, "learning_rate": 0.01},
+        # One layer is slow to learn frequency itself; a narrow band turns it into amplitude.
+        small=_SMALL
+        | {
+            "window_s": 0.5,
+            "sfreq": 48,
+            "band": (4, 10),
+            "layers": 1,
+            "feedforward": 32,
+            "dropout": 0,
+            "samples": 3200,
+            "schedule": "cosine",
+        },
         parameters=29_654,
         uses_torch=True,
     ),

@@ -46,7 +46,7 @@ ENTRIES = [
             "window_s": 1,
             "sfreq": 80,
             "hidden": (32, 16, 8),
-            "samples": 1600,
+            "samples": 800,
             "batch_size": 16,
             "learning_rate": 0.005,
         },

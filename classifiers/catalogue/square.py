@@ -10,7 +10,14 @@ _CITATION = (
     "Şeker and Özerdem (2024). Deep insights into MCI diagnosis: a comparative deep learning "
     "analysis of EEG time series. J. Neurosci. Methods 403, 110057"
 )
-_SMALL = {"sfreq": 64, "band": (0.5, 30), "filters": 8, "samples": 2400, "learning_rate": 0.005}
+_SMALL = {
+    "window_s": 2.25,
+    "sfreq": 64,
+    "band": (0.5, 30),
+    "filters": 8,
+    "samples": 1600,
+    "learning_rate": 0.005,
+}
 
 
 class SquareOptions(WindowOptions):

@@ -1,5 +1,7 @@
 """The mean of several CEEDNets, each with its own crop length and channels."""
 
+import shutil
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +24,24 @@ class _SomeChannels(RecordingInput):
 
     def read(self, windows: np.ndarray) -> np.ndarray:
         return super().read(windows)[:, self.picks]
+
+
+def _fit_or_restore(
+    member: CeedNetClassifier, x: ModelInput, codes: np.ndarray, subjects: np.ndarray
+) -> None:
+    """Fit a member, unless an interrupted run of this same fit has left it finished."""
+    runtime = member.runtime
+    if runtime.checkpoint is None:
+        member.fit(x, codes, subjects)
+        return
+    settings = repr((member.options, runtime.seed, runtime.max_steps)).encode()
+    ages = covariate_table(x, member.options.covariates)
+    data = b"".join(array.tobytes() for array in (codes, subjects, ages, x[[0, len(x) - 1]]))
+    finished = runtime.checkpoint / f"finished-{zlib.crc32(settings + data):08x}"
+    try:
+        member.load(finished)
+    except (OSError, ValueError):  # absent, or cut short while it was written
+        member.fit(x, codes, subjects).save(finished)
 
 
 class CeedNetEnsemble(Classifier):
@@ -53,7 +73,10 @@ class CeedNetEnsemble(Classifier):
         self.members_ = dict(self._unfitted())
         for member in self.members_.values():
             crops, per_row = self._crops(x, member)
-            member.fit(crops, codes.repeat(per_row), subjects.repeat(per_row))
+            _fit_or_restore(member, crops, codes.repeat(per_row), subjects.repeat(per_row))
+        for member in self.members_.values():
+            if member.runtime.checkpoint is not None:
+                shutil.rmtree(member.runtime.checkpoint, ignore_errors=True)
         facts = [member.training_ for member in self.members_.values()]
         totals = ("parameters", "steps", "planned_steps")
         self.training_ = {name: sum(fact[name] for fact in facts) for name in totals}

@@ -1,0 +1,47 @@
+"""The papers' recipes load, and keep the papers' choices."""
+
+import pytest
+
+from eegdx.classifiers.catalogue import get_entry
+from eegdx.pipeline.recipes.loading import builtin_recipes, load_recipe
+
+METRICS = {"accuracy", "balanced_accuracy", "sensitivity", "specificity", "precision", "f1"}
+
+
+def configured(recipe, model):
+    entry = get_entry(model)
+    options = entry.configure(recipe.options.get(model))
+    return entry.build(options), entry.input(options)
+
+
+@pytest.mark.parametrize("name", builtin_recipes())
+def test_each_model_has_a_published_figure_and_the_papers_unweighted_training(name):
+    recipe = load_recipe(name)
+    assert recipe.name == name
+    assert recipe.citation and recipe.departures
+    figures = {figure.model for figure in recipe.published}
+    assert set(recipe.evaluation.models) <= figures == set(recipe.options)
+    assert {figure.metric for figure in recipe.published} <= METRICS
+    for model in figures:
+        estimator, spec = configured(recipe, model)
+        assert not getattr(estimator.options, "balance", False)
+        if spec.representation == "raw":
+            channels = len(spec.channels or range(19)) + len(spec.extra_channels)
+            estimator.check((channels, round(spec.window_s * spec.sfreq)), 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "window_s", "step_s", "sfreq", "band"),
+    [
+        ("dicenet-2023-raw", "shallowconvnet", 4, 2, 128, None),
+        ("ieracitano-eeg-cnn", "eeg-cnn", 5, None, 256, (0.5, 32)),
+        ("seker-2024", "square-resnet", 36, None, 256, (0.5, 32)),
+        ("seker-2024", "eegnet", 2, None, 256, None),
+        ("mishra-2025", "contig-cnn", 1, None, 200, (5, 20)),
+        ("kim-2023", "ceednet-vit", 60, None, 200, None),
+        ("kim-2023-abnormal", "ceednet-ensemble", 20, None, 200, None),
+    ],
+)
+def test_the_input_is_the_papers(name, model, window_s, step_s, sfreq, band):
+    _, spec = configured(load_recipe(name), model)
+    assert (spec.window_s, spec.step_s, spec.sfreq, spec.band) == (window_s, step_s, sfreq, band)
