@@ -9,6 +9,7 @@ from eegdx.pipeline.cli import flags as shared
 from eegdx.pipeline.cli.flags import PATH, Flags, open_run, recipe_from, workers_from
 
 if TYPE_CHECKING:
+    from eegdx.pipeline.cohort import Cohort
     from eegdx.pipeline.recipes.schema import Recipe
     from eegdx.pipeline.runs.run import Run
     from eegdx.pipeline.runs.workers import Workers
@@ -29,6 +30,7 @@ STANDARD_INPUTS = ("lightgbm", "dicenet", "ieracitano-cnn")
 @shared.training_flags
 def demo(out: Path, **flags: Any) -> None:
     """Take a simulated raw cohort through every stage to a report."""
+    from eegdx.pipeline.analyses.physiology import describe_physiology
     from eegdx.pipeline.stages.demo import DEMO_RECIPE, demo_cohort
     from eegdx.pipeline.stages.preprocess import preprocess_cohort
 
@@ -37,6 +39,7 @@ def demo(out: Path, **flags: Any) -> None:
     with folder.locked():
         preprocess_cohort(demo_cohort(folder), folder, DEMO_RECIPE, workers)
         _evaluate(folder, DEMO_RECIPE, workers, flags)
+        describe_physiology(folder, workers)
         _report([folder])
 
 
@@ -157,14 +160,14 @@ def report(folders: tuple[Path, ...], out: Path | None) -> None:
         _report(runs, out)
 
 
-def _list_cohort(data: Path, recipe: "Recipe") -> Any:
+def _list_cohort(data: Path, recipe: "Recipe") -> "Cohort":
     from eegdx.pipeline.cohort import read_cohort
 
     return read_cohort(data, recipe.input)
 
 
 def _preprocess(
-    cohort: Any, folder: "Run", recipe: "Recipe", workers: "Workers", flags: Flags
+    cohort: "Cohort", folder: "Run", recipe: "Recipe", workers: "Workers", flags: Flags
 ) -> None:
     from eegdx.pipeline.stages.preprocess import preprocess_cohort
 

@@ -65,8 +65,8 @@ def _examine(result: Examined, card: ModelCard, settings: InputSettings) -> None
     extracted = extract(replace(spec, sfreq=spec.sfreq or card.sfreq), signal)
     if 60 * quality.usable_minutes < needed_s or not len(extracted.onsets):
         raise InputError(
-            f"too short or too broken: {60 * quality.usable_minutes:.0f} usable seconds, where "
-            f"{needed_s:g} are needed and {required_seconds(spec):g} of them make a window"
+            f"too short, or cut too often: {60 * quality.usable_minutes:.0f} usable seconds, "
+            f"where the model needs {needed_s:g}"
         )
     if (quality.asr_share or 0) > MOST_ASR_SHARE:
         result.objections.append(f"poor recording: artefacts fill {quality.asr_share:.0%} of it")

@@ -18,7 +18,10 @@ DEVIATIONS = 3.3
 LEAST_DEVIATION = 0.08
 LEAST_SPECTRAL_VARIANCE = 1e-3
 # Exchanging two channels may bring a layout this much closer to the training one by chance.
-LEAST_SWAP_GAIN = 0.25
+LEAST_SWAP_GAIN = 0.2
+# Scalps give a layout distance near 0, while noise and shuffled channels give one near 1.
+LAYOUT_LIMIT_RANGE = (0.2, 0.5)
+FEWEST_CHANNELS = 6  # fewer have too few pairs to show a layout
 
 
 class Screen(BaseModel):
@@ -46,13 +49,15 @@ class Screen(BaseModel):
             layout_distances.append(_layout_distance(layout, typical))
             swap_gains.append(_best_swap(layout, typical)[0])
         mean, precision = _gaussian(shapes)
+        layout_limit = np.clip(10 ** _limits(np.log10(layout_distances))[1], *LAYOUT_LIMIT_RANGE)
         return cls(
             log_amplitude_range=_limits([profile.log_amplitude for profile in profiles]),
             mean_shape=mean.tolist(),
             shape_precision=precision.tolist(),
             shape_limit=10 ** _limits(np.log10(shape_distances))[1],
             mean_correlation=layouts.mean(axis=0).tolist(),
-            layout_limit=10 ** _limits(np.log10(layout_distances))[1],
+            # A cohort whose own channels share no layout must not reject its own kind.
+            layout_limit=max(layout_limit, 1.5 * np.quantile(layout_distances, 0.75)),
             swap_limit=max(LEAST_SWAP_GAIN, float(np.quantile(swap_gains, 0.98))),
         )
 
@@ -76,7 +81,7 @@ class Screen(BaseModel):
         if _layout_distance(profile.correlation, typical) > self.layout_limit:
             found.append(
                 "its channels do not correlate as the training recordings' do: "
-                "check their names and order"
+                "check their names and order, and that it is EEG"
             )
         elif gain > self.swap_limit:
             found.append(f"{channels[first]} and {channels[second]} look exchanged")
@@ -98,15 +103,19 @@ def _shape_distance(shape: np.ndarray, mean: np.ndarray, precision: np.ndarray) 
 
 
 def _layout_distance(layout: np.ndarray, typical: np.ndarray) -> float:
-    """Root mean square difference of the correlations; never 0, so that it has a logarithm."""
-    return float(np.sqrt(np.mean((layout - typical) ** 2)) + 1e-6)
+    """One minus the correlation of two patterns of correlations, and never quite 0."""
+    pairs = np.triu_indices(len(layout), 1)
+    if len(layout) < FEWEST_CHANNELS or not (np.ptp(layout[pairs]) and np.ptp(typical[pairs])):
+        return 1.0
+    return max(1 - float(np.corrcoef(layout[pairs], typical[pairs])[0, 1]), 1e-6)
 
 
 def _best_swap(layout: np.ndarray, typical: np.ndarray) -> tuple[float, tuple[int, int]]:
-    """Return the share of the distance that exchanging two channels removes, and which two."""
-    now, best = _layout_distance(layout, typical), (0.0, (0, 0))
-    for pair in combinations(range(len(layout)), 2):
+    """Return the share of the mismatch that exchanging two channels removes, and which two."""
+    now, best = float(np.linalg.norm(layout - typical)), (0.0, (0, 0))
+    for pair in combinations(range(len(layout)), 2) if len(layout) >= FEWEST_CHANNELS else ():
         order = np.arange(len(layout))
         order[list(pair)] = pair[::-1]
-        best = max(best, (1 - _layout_distance(layout[np.ix_(order, order)], typical) / now, pair))
+        after = np.linalg.norm(layout[np.ix_(order, order)] - typical)
+        best = max(best, (float(1 - after / max(now, 1e-9)), pair))
     return best

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from eegdx.pipeline.cohort import find_duplicates
+from eegdx.pipeline.cohort.duplicates import find_duplicates
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.runs.progress import warn
 from eegdx.pipeline.runs.records import CleanedCohort

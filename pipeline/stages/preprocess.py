@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegdx.pipeline.cohort import find_duplicates, read_cohort
-from eegdx.pipeline.cohort.duplicates import copies_to_leave_out
+from eegdx.pipeline.cohort import read_cohort
+from eegdx.pipeline.cohort.duplicates import copies_to_leave_out, find_duplicates
 from eegdx.pipeline.cohort.model import Cohort, Exclusion, Recording
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import Recipe

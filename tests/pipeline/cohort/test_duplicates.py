@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import resample_poly
 from support.eeg_files import microvolts
 
-from eegdx.pipeline.cohort import find_duplicates
+from eegdx.pipeline.cohort.duplicates import find_duplicates
 from eegdx.pipeline.cohort.fingerprint import fingerprint
 from eegdx.pipeline.reading import CHANNELS, read_recording
 
