@@ -59,18 +59,22 @@ class Learner:
             weight.renorm_(2, 0, limit)
         self.step += 1
         if self.stopping is not None and (self.between_epochs or self.finished):
-            self.network.refit_batch_norms(self.batches, self.plan.batch_size, self.step)
+            self._refit_batch_norms()
             self.stopping.review(self.step)
             self.network.train()
 
     def conclude(self) -> None:
         """Leave the network as it will predict."""
         if self.stopping is None:
-            self.network.refit_batch_norms(self.batches, self.plan.batch_size, self.step)
+            self._refit_batch_norms()
         else:
             self.network.load_state_dict(self.stopping.best)
         self.network.zero_grad()
         self.network.eval()
+
+    def _refit_batch_norms(self) -> None:
+        if self.options.refit_batch_norm:
+            self.network.refit_batch_norms(self.batches, self.plan.batch_size, self.step)
 
     def state(self) -> dict[str, Tensor]:
         """Return, by name, the live tensors that a resumed fit needs."""

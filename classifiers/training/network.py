@@ -48,10 +48,10 @@ class Network(nn.Module):
 
     @torch.no_grad()
     def refit_batch_norms(self, batches: Batches, batch_size: int, steps: int) -> None:
-        """After few steps, replace running statistics with those of the final weights.
+        """Replace running statistics with those of the present weights, on training rows.
 
-        A running average forgets its start, and the early weights, only after many times
-        1 / momentum steps. Until then it can put a well-trained network at chance.
+        A running average describes earlier weights. After a short fit, or where each step shifts
+        the activations by more than rows differ, that puts a well-trained network at chance.
         """
         momenta = {
             layer: layer.momentum
@@ -59,7 +59,7 @@ class Network(nn.Module):
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d)
             and layer.momentum
         }
-        if not momenta or steps * min(momenta.values()) >= 25:
+        if not momenta:
             return
         count = min(len(batches) // batch_size, max(4, min(32, steps // 2)))
         self.eval()

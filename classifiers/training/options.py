@@ -75,6 +75,11 @@ class TrainingOptions(Options):
     clip_norm: ClipNorm = None
     balance: Balance = True
     patience: Patience = None
+    refit_batch_norm: bool = Field(
+        True,
+        description="Measure batch-norm statistics on training rows with the final weights, "
+        "instead of keeping their running averages.",
+    )
     mixed_precision: bool = Field(False, description="Run the training forward pass in bfloat16.")
     stack: int | None = Field(
         None,
