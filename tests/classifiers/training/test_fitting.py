@@ -132,6 +132,16 @@ def test_batch_norm_statistics_are_sound_after_few_steps():
     assert norm.momentum == 0.01
 
 
+@pytest.mark.parametrize("refit", [True, False])
+def test_batch_norm_statistics_are_the_final_weights_after_many_steps_too(refit):
+    x, labels, subjects = blobs()
+    options = {"batch_size": len(x), "epochs": 300, "weight_decay": 0.5, "refit_batch_norm": refit}
+    model = tiny(momentum=0.1, **options).fit(x, labels, subjects)
+    linear, norm, *_ = model.module_.body
+    values = linear(*model.module_.prepare([torch.from_numpy(x)])).detach()
+    assert torch.allclose(norm.running_var, values.var(0), rtol=1e-4, atol=0) == refit
+
+
 def test_age_is_scaled_and_learnt():
     x, labels, subjects = blobs(separation=0)
     windows = as_windows(x, subjects, age=60 + 20 * (np.arange(12) % 2))
