@@ -32,9 +32,7 @@ _TOLERANCE = 0.03
 Inputs = tuple[np.ndarray, np.ndarray]  # one row's values, and its covariates
 
 
-def expected_gradients(
-    model: NetworkClassifier, x: Windows, background: Windows, baselines: int = BASELINES
-) -> Attribution:
+def expected_gradients(model: NetworkClassifier, x: Windows, background: Windows) -> Attribution:
     """Average the gradients along straight paths from background rows to each row of ``x``.
 
     Each path is integrated, not sampled at one random point, so that a few paths already sum
@@ -60,7 +58,7 @@ def expected_gradients(
     values, changes = [], []
     for row in range(len(x)):
         # One from each equal part, so that a background sorted by class is sampled evenly.
-        starts = (np.arange(baselines) + rng.random(baselines)) * len(background) // baselines
+        starts = (np.arange(BASELINES) + rng.random(BASELINES)) * len(background) // BASELINES
         parts, ends = zip(*(path(row, start) for start in starts.astype(int)), strict=True)
         values.append(np.mean(parts, axis=0))
         changes.append(np.mean(ends, axis=0))

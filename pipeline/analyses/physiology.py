@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -136,7 +137,7 @@ def _by_group(run: Run, workers: Workers) -> Tables:
     bins = min(item["density"].shape[-1] for item in every)
     bands = min(len(item["coherence"]) for item in every)
 
-    def by_subject(people: dict[str, list[Measures]], name: str, part: object) -> np.ndarray:
+    def by_subject(people: dict[str, list[Measures]], name: str, part: Any) -> np.ndarray:
         means = [
             np.average([m[name][part] for m in items], 0, [m["frames"] for m in items])
             for items in people.values()

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from eegdx.reports.evaluation import Predictions
-from eegdx.reports.statistics.metrics import Estimate, score
+from eegdx.reports.statistics.metrics import score
 
 REPORTED = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 
 
-def estimate_columns(name: str, estimate: Estimate) -> dict[str, float]:
+def estimate_columns(name: str, estimate: tuple[Any, Any, Any]) -> dict[str, Any]:
     """Spread a value and its interval over ``name``, ``name_low`` and ``name_high``."""
     return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
 

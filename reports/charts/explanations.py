@@ -1,8 +1,11 @@
 """What a model looked at: SHAP values, kernel weights and occlusion."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import MaxNLocator
 
 from eegdx.reports.charts.heads import draw_head
 from eegdx.reports.page.figure import BLUE, Figure
@@ -10,6 +13,7 @@ from eegdx.reports.page.plotting import NARROW, WIDE, plot
 from eegdx.reports.page.stored import grid, parts
 from eegdx.reports.page.wording import shortened
 
+_SCALE: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "pad": 0.02, "format": "{x:g}"}
 _MARKER_NAMES = {"rbp": "RBP", "scc": "SCC", "psd": "PSD", "log-psd": "log PSD", "signal": ""}
 
 
@@ -22,17 +26,19 @@ def shap_chart(title: str, shap: pd.DataFrame) -> Figure:
 
     def draw(canvas: Canvas) -> None:
         matrix, bars, head = canvas.subplots(1, 3, width_ratios=[3.6, 0.9, 2])
-        rows, scale = np.arange(len(cells)), {"location": "bottom", "aspect": 18, "pad": 0.02}
+        rows = np.arange(len(cells))
         image = matrix.imshow(cells, vmin=0, aspect="auto", interpolation="none")
         matrix.set_xticks(range(cells.shape[1]), cells.columns, rotation=90, size=8)
         matrix.set_yticks(rows, cells.index, size=8)
-        canvas.colorbar(image, ax=matrix, label="Mean |SHAP| (log odds)", shrink=0.7, **scale)
+        canvas.colorbar(
+            image, ax=matrix, label="Mean |SHAP| (log odds)", ticks=MaxNLocator(4), **_SCALE
+        )
         bars.barh(rows, cells.sum(axis=1), color=BLUE)
         bars.set(yticks=[], ylim=matrix.get_ylim(), title="Sum by row")
         bars.locator_params(axis="x", nbins=2)
         limits = 0, channels["mean_abs_shap"].max()
         image = draw_head(head, channels, "mean_abs_shap", limits, named=True)
-        canvas.colorbar(image, ax=head, label="Sum by channel", shrink=0.85, **scale)
+        canvas.colorbar(image, ax=head, label="Sum by channel", ticks=MaxNLocator(3), **_SCALE)
 
     caption = "Brighter means that the model's answer depended more on it."
     return plot(title, caption, draw, (WIDE + 0.8, max(3, 1.35 + 0.16 * len(cells))))
@@ -55,7 +61,7 @@ def kernel_chart(title: str, kernels: pd.DataFrame) -> Figure:
         "Mean over the folds. Kernels start at random sizes and their inputs differ in scale, so "
         "this is weaker evidence than SHAP."
     )
-    return plot(title, caption, draw, (NARROW + 0.6, 2.9))
+    return plot(title, caption, draw, (NARROW + 0.6, 3.2))
 
 
 def occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:

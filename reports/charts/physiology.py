@@ -1,5 +1,7 @@
 """Each diagnostic group's spectrum, band power and coherence."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -30,7 +32,7 @@ def spectra_chart(title: str, spectra: pd.DataFrame, column: str, unit: str) -> 
         for band, (low, high) in BANDS.items():
             if low < top:
                 axes.axvline(high, color=PALE, lw=1, zorder=0)
-                where = {"transform": axes.get_xaxis_transform(), "ha": "center"}
+                where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center"}
                 axes.text((low + high) / 2, 1.01, _BAND_LETTERS[band], color=GREY, **where)
         axes.set(xlim=(0, top), xlabel="Frequency (Hz)", ylabel=unit)
 
@@ -40,7 +42,7 @@ def spectra_chart(title: str, spectra: pd.DataFrame, column: str, unit: str) -> 
 
 def heads_chart(title: str, caption: str, table: pd.DataFrame, column: str, unit: str) -> Figure:
     """A scalp map per group and band."""
-    size = (0.4 + 1.02 * table["band"].nunique(), 0.95 + 0.98 * table["group"].nunique())
+    size = (0.4 + 0.98 * table["band"].nunique(), 0.95 + 0.98 * table["group"].nunique())
     return plot(
         title,
         f"{caption} Seen from above, nose up. Each band has its own scale.",
@@ -67,6 +69,6 @@ def coherence_chart(title: str, pairs: pd.DataFrame) -> Figure:
     return plot(
         title,
         "Wavelet coherence of each pair of channels, from 0 to 1. Each band has its own scale.",
-        lambda canvas: group_by_band(canvas, pairs, "coherence", "Coherence", matrix),
+        lambda canvas: group_by_band(canvas, pairs, "coherence", "Coherence", matrix, 0.3),
         (0.6 + 2 * pairs["band"].nunique(), 1.2 + 2 * pairs["group"].nunique()),
     )

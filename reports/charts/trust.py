@@ -1,5 +1,7 @@
 """Figures of the audit and of the reliability analyses."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
@@ -21,7 +23,7 @@ def null_chart(title: str, null: pd.Series, observed: float) -> Figure:
 
     def draw(canvas: Canvas) -> None:
         axes = canvas.subplots()
-        edges = np.linspace(-0.0125, 1.0125, 42)
+        edges = np.linspace(-0.0125, 1.0125, 42).tolist()
         axes.hist(null, edges, color=GREY, alpha=0.7, label="shuffled labels")
         axes.axvline(observed, color=ORANGE, lw=2, label="true labels")
         axes.set(xlim=(-0.02, 1.02), xlabel="Balanced accuracy, subjects", ylabel="Shuffles")
@@ -67,9 +69,9 @@ def tsne_chart(title: str, points: pd.DataFrame, classes: list[str]) -> Figure:
         axes = canvas.subplots()
         for number, name in enumerate(classes):
             rows, turn = points[points["diagnosis"] == name], number % len(COLOURS)
-            style = {"color": COLOURS[turn], "marker": MARKERS[turn], "ms": 3, "mew": 0.7}
+            style: dict[str, Any] = {"color": COLOURS[turn], "ms": 3, "mew": 0.7}
             face = "none" if number % 2 else COLOURS[turn]
-            axes.plot(rows["x"], rows["y"], linestyle="", mfc=face, alpha=0.75, **style)
+            axes.plot(rows["x"], rows["y"], MARKERS[turn], mfc=face, alpha=0.75, **style)
         axes.set(xticks=[], yticks=[], xlabel="t-SNE 1", ylabel="t-SNE 2")
         names = [shortened(name, 14) for name in classes]
         canvas.legend(axes.lines, names, loc="outside upper center", ncols=3, markerscale=1.8)
@@ -90,7 +92,7 @@ def likelihood_chart(title: str, likelihood: pd.DataFrame, classes: list[str]) -
 
     def draw(canvas: Canvas) -> None:
         for axes, (label, values) in zip(canvas.subplots(2), panels.items(), strict=True):
-            edges = np.histogram_bin_edges(values, 30, tuple(values.quantile([0.02, 0.98])))
+            edges = np.histogram_bin_edges(values, 20, tuple(values.quantile([0.02, 0.98])))
             for number, name in enumerate(classes):
                 rows = values[likelihood["diagnosis"] == name]
                 shares = np.histogram(rows, edges)[0] / max(len(rows), 1)

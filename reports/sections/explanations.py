@@ -1,5 +1,6 @@
 """Which channels and bands each model used on held-out subjects."""
 
+import shlex
 from typing import Any
 
 import pandas as pd
@@ -43,7 +44,11 @@ def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
     models = pd.DataFrame(columns=["task", "model", "method"]) if models is None else models
     has_method = models["method"] != "none"
     tried = set(zip(models["task"], models["model"], strict=True))
-    own = (item for item in run.evaluations if not item.test_cohort)
+    impossible = list(dict.fromkeys(models.loc[~has_method, "model"]))
+    waiting: dict[str, dict[str, None]] = {}
+    for item in run.evaluations:
+        if not (item.test_cohort or item.model in impossible or (item.task, item.model) in tried):
+            waiting.setdefault(item.task, {})[item.model] = None
     rows = [
         {heading: row[column] for heading, column in _COLUMNS.items()}
         for row in records(models[has_method])
@@ -62,6 +67,9 @@ def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
             for name, (title, chart) in _CHARTS.items()
             for (task, model, _), part in parts(stored_table(run, name), "task", "model", "cv")
         ],
-        "impossible": list(dict.fromkeys(models.loc[~has_method, "model"])),
-        "waiting": list(dict.fromkeys(e.model for e in own if (e.task, e.model) not in tried)),
+        "impossible": impossible,
+        "waiting": [
+            {"task": task, "flags": shlex.join(["--task", task, "--models", ",".join(names)])}
+            for task, names in waiting.items()
+        ],
     }
