@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import prod
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -52,7 +53,7 @@ class ContigTransformer(nn.Module):
         self.register_buffer("positions", position_code(samples, channels), persistent=False)
         self.encoder = nn.Sequential(Dropout(dropout))
         for _ in range(layers):
-            rates = {"dropout": dropout, "attention_dropout": dropout}
+            rates: dict[str, Any] = {"dropout": dropout, "attention_dropout": dropout}
             self.encoder.append(
                 EncoderLayer(channels, heads, feedforward, activation=nn.ReLU(), **rates)
             )

@@ -24,7 +24,7 @@ class TemporalThenSpatial(nn.Module):
         """Map (rows, channels, samples) to (rows, filters, 1, samples - kernel + 1)."""
         mixing = self.spatial.weight[..., 0]
         merged = torch.einsum("ofc,fk->ock", mixing, self.temporal.weight.flatten(1))
-        bias = mixing.sum(2) @ self.temporal.bias
+        bias = mixing.sum(2) @ self.temporal.get_parameter("bias")
         if self.spatial.bias is not None:
             bias = bias + self.spatial.bias
         return conv2d(as_strip(signal), merged[:, :, None], bias)

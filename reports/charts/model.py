@@ -23,7 +23,9 @@ def _unit_chart(result: Result, x_label: str, y_label: str, left: float = 0.0) -
     chart.x_axis(x_label)
     chart.y_axis(y_label)
     chart.curve([left, 1], [left, 1], GREY, 0.8)
-    chart.legend(chart.left, 10, [(f"{level}s", *style) for level, *style in LEVEL_STYLES])
+    chart.legend(
+        chart.left, 10, [(f"{level}s", colour, dashed) for level, colour, dashed in LEVEL_STYLES]
+    )
     _mark_simulated(chart, result)
     return chart
 

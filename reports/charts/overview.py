@@ -35,10 +35,11 @@ def ranking_chart(comparison: Comparison) -> Figure:
 
     def draw(canvas: Canvas) -> None:
         axes, rows = canvas.subplots(), np.arange(len(results))
-        for level, shift, style in [
+        series: list[tuple[str, float, dict[str, Any]]] = [
             ("subject", -0.15, {"color": BLUE, "fmt": "o"}),
             ("window", 0.15, {"color": ORANGE, "fmt": "s", "mfc": "white"}),
-        ]:
+        ]
+        for level, shift, style in series:
             value, low, high = np.array([result.scores[level][metric] for result in results]).T
             spread = [value - low, high - value]
             axes.errorbar(value, rows + shift, xerr=spread, ms=5, label=f"{level}s", **style)
@@ -144,7 +145,11 @@ def subjects_chart(comparison: Comparison, belief: pd.DataFrame) -> Figure:
         for name, keys in groups.items():
             if keys:
                 axes.axvline(start, color=INK, linewidth=1.5)
-                place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+                place: dict[str, Any] = {
+                    "transform": axes.get_xaxis_transform(),
+                    "ha": "center",
+                    "va": "bottom",
+                }
                 axes.text(start + len(keys) / 2, 1.01, shortened(name, 20), weight="bold", **place)
                 start += len(keys)
         canvas.colorbar(

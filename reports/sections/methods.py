@@ -155,7 +155,7 @@ def _describe_input(spec: Mapping[str, Any]) -> str:
         (extras := [*spec.get("extra_channels", ()), *spec.get("covariates", ())])
         and f"with {listing(extras)}",
     ]
-    return f"On {spec['representation']} input ({', '.join(filter(None, details))}) we"
+    return f"On {spec['representation']} input ({', '.join(str(d) for d in details if d)}) we"
 
 
 def _validation(run: RunSummary) -> Iterator[str]:
