@@ -24,7 +24,9 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(listing=wording.listing, counted=wording.counted)
+    environment.filters.update(
+        listing=wording.listing, sentences=wording.sentences, counted=wording.counted
+    )
     return environment
 
 

@@ -44,3 +44,8 @@ def shortened(text: object, limit: int = 36) -> str:
     """Return a label on one line, with its middle left out if it would crowd a figure."""
     line = " ".join(str(text).split())
     return line if len(line) <= limit else f"{line[: limit // 2]}…{line[1 - limit // 2 :]}"
+
+
+def sentences(notes: Iterable[str]) -> str:
+    """Return notes, of which some are sentences and some are clauses, as running text."""
+    return " ".join(f"{note[:1].upper()}{note[1:].rstrip('.')}." for note in notes)
