@@ -24,8 +24,20 @@ from eegdx.pipeline.reading.files import (
 
 
 def visible_entries(folder: Path) -> list[Path]:
-    """The entries of a folder in order, without hidden files and those that systems leave."""
-    return sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$", "__MACOSX")))
+    """The entries of a folder in order, without hidden files, systems' litter and our outputs."""
+    return sorted(
+        path
+        for path in folder.iterdir()
+        if not path.name.startswith((".", "~$", "__MACOSX")) and not _is_output(path)
+    )
+
+
+def _is_output(path: Path) -> bool:
+    """A run or a saved model kept beside the data holds files that look like recordings."""
+    marks = (("run.json", "cache"), ("model.json", "manifest.json"))
+    return os.path.isdir(path) and any(  # noqa: PTH112 - unlike Path's, these never raise
+        all(os.path.lexists(path / name) for name in names) for names in marks
+    )
 
 
 def recordings_in(folder: Path) -> list[Path]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 
-from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.representations import extract, required_seconds
 from eegdx.classifiers.inputs.windows import RecordingInput
 from eegdx.pipeline.cleaning import clean_recording
@@ -38,7 +37,7 @@ def examine(job: tuple[Recording, ModelCard, InputSettings]) -> Examined:
     result = Examined(recording, readable=False)
     try:
         _examine(result, card, settings.model_copy(update={"channels": card.channels}))
-    except (InputError, ModelError) as error:
+    except Exception as error:  # one recording must not sink the others
         result.readable |= isinstance(error, ImplausibleSignal)
         kind = "poor recording" if result.readable else "unreadable"
         result.objections.append(f"{kind}: {str(error).removeprefix(f'{recording.file}: ')}")

@@ -67,7 +67,9 @@ class Run:
         names = {item.name for item in path.iterdir()}
         if MARKER not in names:
             others = sorted(name for name in names if name not in LITTER)
-            if others and LOCK not in names:
+            # Another command may be starting this run, or a damaged marker has been deleted.
+            is_ours = LOCK in names or {"cohort.json", "cache"} <= names
+            if others and not is_ours:
                 raise InputError(
                     f"{folder}: holds other files (such as {others[0]}) and is not a run folder. "
                     "Nothing was changed. Give --out a new or empty folder."

@@ -24,6 +24,12 @@ def test_a_folder_per_class(tmp_path):
     assert [item.file.name for item in read_cohort(tmp_path).exclusions] == ["stray.edf"]
 
 
+def test_a_run_and_a_model_kept_beside_the_data_are_no_classes(tmp_path):
+    touch(tmp_path, "AD/p1.edf", "CN/c1.edf", "run/run.json", "run/cache/cleaned/k/cleaned_raw.fif")
+    touch(tmp_path, "model/model.json", "model/manifest.json", "model/estimator/blend.npz")
+    assert people(tmp_path) == [("p1", "AD"), ("c1", "CN")]
+
+
 def test_a_text_recording_among_others_does_not_vanish(tmp_path):
     touch(tmp_path, "AD/p1.edf", "CN/c1.edf")
     files.write_csv(tmp_path / "CN/c2.csv", microvolts())
