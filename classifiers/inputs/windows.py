@@ -1,7 +1,9 @@
 """Model input of one recording, and of many recordings as one lazy array."""
 
+import mmap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +40,18 @@ class RecordingInput:
         The map is never kept: a cohort can have more recordings than a process may have open
         files, and pages of a kept map count towards its memory.
         """
-        if isinstance(self.values, Path):
-            return np.load(self.values, mmap_mode="r", allow_pickle=False)
-        return self.values
+        if not isinstance(self.values, Path):
+            return self.values
+        with self.values.open("rb", buffering=0) as file:
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return np.ndarray(buffer=mapped, **self._layout)
+
+    @cached_property
+    def _layout(self) -> dict[str, Any]:
+        """The file's header, parsed once: parsing it costs more than reading a batch's rows."""
+        assert isinstance(self.values, Path)
+        stored = np.load(self.values, mmap_mode="r", allow_pickle=False)
+        return {name: getattr(stored, name) for name in ("shape", "dtype", "offset", "strides")}
 
     def read(self, windows: np.ndarray) -> np.ndarray:
         """Return the numbered windows, (len(windows), *row_shape)."""
