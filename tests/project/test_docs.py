@@ -1,0 +1,68 @@
+"""The docs' examples run, their commands parse and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import click
+import pytest
+
+from eegdx.pipeline import CleaningSettings, InputSettings, load_recipe
+from eegdx.pipeline.cli.app import app
+from eegdx.pipeline.cli.flags import recipe_from
+from eegdx.pipeline.recipes.schema import EvaluationSettings
+
+CHECKOUT = Path(__file__).parents[2]
+PAGES = {
+    path.name: (path, path.read_text(encoding="utf-8"))
+    for path in (CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md")))
+}
+
+
+def blocks(language, page):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page][1], re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    lines = "".join(blocks("(?:sh|bash|console)", page)).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("eegdx ")]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks("python", page)])
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in blocks("python", page):
+        exec(compile(block, page, "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_commands_name_real_flags_settings_and_models(page):
+    for name, *arguments in commands(page):
+        flags = app.commands[name].make_context(name, arguments, click.Context(app)).params
+        if str(flags.get("recipe")).endswith(".toml"):
+            flags["recipe"] = None
+        if ">" not in arguments:
+            recipe_from(flags)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks("toml", page)])
+def test_recipes_load(page, tmp_path):
+    for block in blocks("toml", page):
+        (tmp_path / "example.toml").write_text(block, encoding="utf-8")
+        assert load_recipe(tmp_path / "example.toml").name
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files(page):
+    path, text = PAGES[page]
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def test_every_setting_and_command_is_documented():
+    text = "".join(text for _, text in PAGES.values())
+    settings = (InputSettings, CleaningSettings, EvaluationSettings)
+    names = [name for table in settings for name in table.model_fields]
+    assert [n for n in names if n not in text and f"--{n.replace('_', '-')}" not in text] == []
+    assert [name for name in app.commands if f"eegdx {name}" not in text] == []

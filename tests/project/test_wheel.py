@@ -1,0 +1,59 @@
+"""The built wheel, used away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+CHECKOUT = Path(__file__).parents[2]
+FOLDERS = ("features", "dicenet", "classifiers", "reports", "pipeline")
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    source = tmp_path_factory.mktemp("source")
+    for name in FOLDERS:
+        shutil.copytree(
+            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(CHECKOUT / name, source)
+    build = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as archive:
+        yield archive
+
+
+def test_it_holds_every_file_and_adds_only_eegdx(wheel):
+    ours = {
+        f"eegdx/{path.relative_to(CHECKOUT).as_posix()}"
+        for name in FOLDERS
+        for path in (CHECKOUT / name).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+    assert {name for name in wheel.namelist() if ".dist-info/" not in name} == ours
+    assert {f"eegdx/{name}/py.typed" for name in FOLDERS} <= ours
+
+
+def test_the_demo_runs_from_it(wheel, tmp_path):
+    wheel.extractall(tmp_path / "site")
+    script = "import eegdx.pipeline.cli as cli; print(cli.__file__); cli.main(['demo', '--jobs=1'])"
+    ended = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert ended.returncode == 0, ended.stderr
+    assert ended.stdout.startswith(str(tmp_path / "site")) and "simulated" in ended.stderr
+    metrics = pd.read_csv(tmp_path / "eegdx-demo" / "results" / "metrics.csv")
+    assert set(metrics.model) == {"lightgbm", "ieracitano-cnn", "dicenet"}
+    report = (tmp_path / "eegdx-demo" / "report.html").read_text(encoding="utf-8")
+    assert "Removed components" in report and "not a medical device" in report
