@@ -24,7 +24,7 @@ def _count(flag: str, default: int, least: int, help: str) -> shared.Decorator:
 
 
 def _selection_flags(default_models: str) -> shared.Decorator:
-    listed: dict[str, Any] = {"multiple": True, "callback": shared._names}
+    listed: dict[str, Any] = {"multiple": True, "callback": shared.split_names}
     return shared.together(
         shared.run_argument,
         click.option("--task", metavar="TASK,...", help="[default: all evaluated]", **listed),

@@ -33,14 +33,15 @@ def _setting(flag: str, setting: str, help: str, **details: Any) -> Decorator:
     return click.option(flag, setting.replace(".", "__"), help=help, **details)
 
 
-def _names(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...] | None:
+def split_names(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...] | None:
+    """Read a flag that may be repeated, or hold several names with commas between them."""
     names = (name.strip() for value in values for name in value.split(","))
     return tuple(name for name in names if name) or None
 
 
 def _list_setting(flag: str, setting: str, help: str, metavar: str) -> Decorator:
     return _setting(
-        flag, setting, help, metavar=metavar, multiple=True, default=(), callback=_names
+        flag, setting, help, metavar=metavar, multiple=True, default=(), callback=split_names
     )
 
 
