@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eegdx.pipeline.cohort.diagnoses import map_labels
-from eegdx.pipeline.cohort.sheets import Row, readings
+from eegdx.pipeline.cohort.sheets import Row, code_page_notes, readings
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import decode, is_blank, listing, parse_number
 from eegdx.pipeline.reading.files import blaming, fold, require, sibling
@@ -101,6 +101,7 @@ def read_people(path: Path, settings: InputSettings, *, require_diagnosis: bool)
                     cells.append(f"{record[role]!r} in row {number}")
             subject, file = record.get("subject", ""), record.get("file", "")
             people.rows.append(Person(number, subject, label_map.get(label), file, facts))
+    people.notes += code_page_notes(path)
     people.notes += [
         f"{path.name}: {role} counts as unknown for {listing(cells, 4)}."
         for role, cells in unread.items()

@@ -43,6 +43,23 @@ def readings(path: Path, *, start_only: bool = False) -> Iterator[Iterator[Row]]
         yield _rows(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
 
 
+def code_page_notes(path: Path) -> list[str]:
+    """Say how a word came out where the encoding was a guess: bytes cannot name their code page."""
+    content = path.read_bytes()
+    if b"\0" in content:  # a workbook, UTF-16 or UTF-32
+        return []
+    guessed = re.search(
+        r"\w{0,20}[\udc80-\udcff][\w\udc80-\udcff]{0,20}", content.decode(errors="surrogateescape")
+    )
+    if not guessed:
+        return []
+    word = decode(guessed[0].encode(errors="surrogateescape"))
+    return [
+        f"{path.name} is not UTF-8, so it was read as Windows-1252, which gives '{word}'. "
+        "If that is wrong, save it as UTF-8."
+    ]
+
+
 def _check_size(n_bytes: int) -> None:
     if n_bytes > MAX_TABLE_BYTES:
         raise InputError(

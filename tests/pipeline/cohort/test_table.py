@@ -75,6 +75,12 @@ def test_every_usual_encoding_gives_the_same_cohort(read, encoding):
     assert facts(read(CLEAN, encoding)) == EXPECTED
 
 
+def test_a_guessed_code_page_is_said_with_a_word_to_check(read):
+    assert any("gives 'Köln'" in note for note in read(CLEAN, "cp1252").notes)
+    for encoding in ("utf-8", "utf-16"):
+        assert not any("1252" in note for note in read(CLEAN, encoding).notes)
+
+
 def test_a_row_added_in_another_encoding_does_not_spoil_the_rest(read):
     assert facts(read(CLEAN.encode().replace("ü".encode(), b"\xfc"))) == EXPECTED
 
