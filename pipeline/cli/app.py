@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import click
 
+from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.errors import ModelError
 from eegdx.pipeline.cli import analyses, doctor, inspection, listing, prediction, stages
 from eegdx.pipeline.errors import InputError
@@ -61,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         command = shlex.join(["eegdx", *(sys.argv[1:] if arguments is None else arguments)])
         # Only where click reads sys.argv itself does it expand *.edf, as Windows's shells do not.
-        sys.exit(app.main(arguments, "eegdx", standalone_mode=False, obj=command) or 0)
+        with command_line():
+            sys.exit(app.main(arguments, "eegdx", standalone_mode=False, obj=command) or 0)
     except click.ClickException as error:
         error.show()
         sys.exit(BAD_INPUT)

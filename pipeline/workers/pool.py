@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from eegdx.classifiers.arguments import command_line, on_command_line
 from eegdx.classifiers.entry import Runtime
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.workers.cluster import connect, count_workers, run_on_cluster, worker_seat
@@ -148,7 +149,8 @@ class Workers:
     def _run(
         self, function: Callable[[Job], Result], jobs: Sequence[Job], processes: int
     ) -> Iterator[tuple[int, Result]]:
-        calls = [(number, function, job, self.threads) for number, job in enumerate(jobs)]
+        shared = self.threads, on_command_line()
+        calls = [(number, function, job, *shared) for number, job in enumerate(jobs)]
         if self.scheduler:
             return run_on_cluster(self.scheduler, _run_job, calls)
         return self._run_here(calls, processes)
@@ -192,9 +194,10 @@ def _find_device(workers: Workers) -> None:
 
 
 def _run_job(
-    number: int, function: Callable[[Job], Result], job: Job, threads: int
+    number: int, function: Callable[[Job], Result], job: Job, threads: int, by_command: bool
 ) -> tuple[int, Result]:
-    with _one_job_at_a_time, _thread_pools(len(sys.modules)).limit(limits=threads):
+    pools = _thread_pools(len(sys.modules))
+    with _one_job_at_a_time, pools.limit(limits=threads), command_line(by_command):
         return number, function(job)
 
 
