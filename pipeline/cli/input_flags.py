@@ -87,6 +87,12 @@ input_flags = together(
     setting_flag("--file-column", "input.file_column", "Column of file paths.", metavar="NAME"),
     setting_flag("--label-map", "input.label_map", "Class of each label.", metavar="1=AD,0=CN"),
     setting_flag(
+        "--same-people",
+        "input.same_people",
+        "A subject id means the same person in every cohort, as for several visits.",
+        is_flag=True,
+    ),
+    setting_flag(
         "--bids-source",
         "input.bids_source",
         "BIDS recordings to read.  [default: derivatives, if there are any]",

@@ -77,6 +77,8 @@ class InputSettings(BaseModel):
         What names the subject within a class folder.
     encoding : str, optional
         Code page of a cohort table that is not Unicode, such as "cp1250".
+    same_people : bool
+        Whether a subject id means the same person in all of the cohorts that are given together.
 
     Examples
     --------
@@ -175,6 +177,9 @@ class InputSettings(BaseModel):
     )
     encoding: str | None = Field(
         default=None, description="Code page of a cohort table that is not Unicode, such as cp1250."
+    )
+    same_people: bool = Field(
+        default=False, description="A subject id means the same person in every cohort."
     )
 
     @field_validator("channel_names", "channels", mode="before")
