@@ -4,6 +4,7 @@ from .coherence import spectral_coherence as spectral_coherence
 from .connectivity import band_covariances as band_covariances
 from .connectivity import imaginary_coherence as imaginary_coherence
 from .connectivity import weighted_phase_lag_index as weighted_phase_lag_index
+from .dicenet import dicenet_features as dicenet_features
 from .flat import FlatChannelWarning as FlatChannelWarning
 from .framing import Frames as Frames
 from .framing import frame_signal as frame_signal

@@ -56,7 +56,7 @@ def spectral_coherence(
     array([1., 1., 1., 1., 1.])
     """
     frames = as_frames(x, sfreq)
-    wavelets = _wavelets(frames, frequencies, cycles)
+    wavelets = checked_wavelets(frames, frequencies, cycles)
     return frames.map(lambda block: mean_over_partners(_coherence(block, wavelets), block))
 
 
@@ -87,7 +87,7 @@ def coherence_matrices(
         Symmetric, with 1 on the diagonal; a flat channel's row and column are 0.
     """
     frames = as_frames(x, sfreq)
-    wavelets = _wavelets(frames, frequencies, cycles)
+    wavelets = checked_wavelets(frames, frequencies, cycles)
     return frames.map(lambda block: _coherence(block, wavelets))
 
 
@@ -112,9 +112,10 @@ def _coherence(block: np.ndarray, wavelets: tuple[Morlet, ...]) -> np.ndarray:
     return np.minimum(magnitude, 1, out=magnitude)
 
 
-def _wavelets(
+def checked_wavelets(
     frames: Frames, frequencies: Sequence[float], cycles: float | Sequence[float]
 ) -> tuple[Morlet, ...]:
+    """Return the wavelets, or raise ``ValueError`` if they do not suit ``frames``."""
     require_pairs(frames)
     centres, widths = np.ravel(frequencies), np.ravel(cycles)
     if len(widths) not in (1, len(centres)):

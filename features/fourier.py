@@ -12,14 +12,20 @@ _COSINE_WEIGHTS = {"hamming": 0.46, "hann": 0.5, "boxcar": 0.0}
 
 @dataclass(frozen=True)
 class Welch:
-    """Welch's method with half-overlapping segments, each less its mean, as SciPy has it."""
+    """Welch's method as SciPy has it: tapered segments, each less its mean, every ``step``."""
 
     sfreq: float
     taper: np.ndarray
+    step: int
 
     @classmethod
-    def plan(cls, frames: Frames, segment_s: float | None, window: str = "hamming") -> "Welch":
-        """Plan segments of ``segment_s`` seconds; None makes each frame one segment."""
+    def plan(
+        cls, frames: Frames, segment_s: float | None, window: str = "hamming", overlap: bool = True
+    ) -> "Welch":
+        """Plan segments of ``segment_s`` seconds, which overlap by half or not at all.
+
+        None makes each frame one segment.
+        """
         n_samples = frames.shape[-1]
         length = n_samples if segment_s is None else round(segment_s * frames.sfreq)
         if not 2 <= length <= n_samples:
@@ -30,9 +36,8 @@ class Welch:
         if window not in _COSINE_WEIGHTS:
             raise ValueError(f"window must be one of {', '.join(_COSINE_WEIGHTS)}, not {window!r}")
         weight = _COSINE_WEIGHTS[window]
-        return cls(
-            frames.sfreq, 1 - weight - weight * np.cos(2 * np.pi * np.arange(length) / length)
-        )
+        taper = 1 - weight - weight * np.cos(2 * np.pi * np.arange(length) / length)
+        return cls(frames.sfreq, taper, length - length // 2 if overlap else length)
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -47,7 +52,7 @@ class Welch:
     def coefficients(self, block: np.ndarray) -> np.ndarray:
         """Return (..., segments, bins) complex values whose squares are one-sided densities."""
         length = len(self.taper)
-        segments = sliding_window_view(block, length, axis=-1)[..., :: length - length // 2, :]
+        segments = sliding_window_view(block, length, axis=-1)[..., :: self.step, :]
         # Taking off the first sample leaves a constant exactly 0; the rounded mean alone does not.
         centred = segments - segments[..., :1]
         centred -= centred.mean(axis=-1, keepdims=True)

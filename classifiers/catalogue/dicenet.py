@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from eegdx.classifiers.catalogue.rbp_scc import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.training.options import (
@@ -36,12 +37,8 @@ class DiceNetOptions(TrainingOptions):
     dropout: float = Field(0.1, ge=0, lt=1, description="Dropout rate in the encoder.")
     head_dropout: float = Field(0.2, ge=0, lt=1, description="Dropout rate in the head.")
     fast: bool = Field(True, description="Use the fast CPU path; false keeps to plain PyTorch.")
-    rbp_segment_s: float | None = Field(
-        None,
-        gt=0,
-        description="Length of the Welch segments for band power; the authors' is 0.512. "
-        "Unset, each frame is one periodogram.",
-    )
+    rbp_segment_s: RbpSegment = None
+    features: FeatureSet = "eegdx"
 
 
 class RobustOptions(DiceNetOptions):
@@ -63,8 +60,8 @@ class RobustOptions(DiceNetOptions):
 
 
 def _input(options: DiceNetOptions) -> InputSpec:
-    settings = options.model_dump(include={"rbp_segment_s"}, exclude_none=True)
-    return InputSpec("rbp-scc", window_s=30, options=settings)
+    name = "dicenet" if options.features == "authors" else "rbp-scc"
+    return InputSpec(name, window_s=30, options=segment_option(options.rbp_segment_s))
 
 
 _VARIANTS = {

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
+from eegdx.classifiers.catalogue.rbp_scc import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.entry import ModelEntry, Options
 from eegdx.classifiers.inputs.spec import InputSpec
 
@@ -16,12 +17,8 @@ class BalancedOptions(Options):
 
 class TableOptions(BalancedOptions):
     window_s: int = Field(15, ge=1, description="Frames, one a second, averaged into a row")
-    rbp_segment_s: float | None = Field(
-        None,
-        gt=0,
-        le=2,
-        description="Welch segment for band power, in s (the paper's: 0.512); none: a periodogram",
-    )
+    rbp_segment_s: RbpSegment = Field(None, le=2)
+    features: FeatureSet = "eegdx"
 
 
 class BoosterOptions(TableOptions):
@@ -59,7 +56,11 @@ class CatBoostOptions(BoosterOptions):
     l2: float = Field(3, ge=0, description="L2 penalty on leaf values")
 
 
-class PcaOptions(TableOptions):
+class ScaledOptions(TableOptions):
+    standardize: bool = Field(True, description="Z-score each feature first (the paper's: false)")
+
+
+class PcaOptions(ScaledOptions):
     variance: float = Field(0.8, gt=0, le=1, description="Share of the variance that PCA keeps")
 
 
@@ -75,7 +76,7 @@ class PcaKnnOptions(PcaOptions):
     neighbours: int = Field(5, ge=1, description="Training rows that vote")
 
 
-class MlpOptions(TableOptions):
+class MlpOptions(ScaledOptions):
     hidden: int = Field(96, ge=1, description="Width of the hidden layer")
     epochs: int = Field(100, ge=1, description="Most passes over the training rows")
     learning_rate: float = Field(1e-3, gt=0, description="Adam's step size")
@@ -83,8 +84,8 @@ class MlpOptions(TableOptions):
 
 
 def _table(options: TableOptions) -> InputSpec:
-    segment = {"rbp_segment_s": options.rbp_segment_s} if options.rbp_segment_s else {}
-    return InputSpec("rbp-scc-table", options.window_s, options=segment)
+    name = "dicenet-table" if options.features == "authors" else "rbp-scc-table"
+    return InputSpec(name, options.window_s, options=segment_option(options.rbp_segment_s))
 
 
 def _entry(

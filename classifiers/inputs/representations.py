@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from eegdx.classifiers.errors import ModelError, did_you_mean
-from eegdx.classifiers.inputs import clinical, markers, raw_psd, rbp_scc, spectra
+from eegdx.classifiers.inputs import clinical, markers, raw_psd, spectra
 from eegdx.classifiers.inputs.epoching import FEWEST_FRAMES
 from eegdx.classifiers.inputs.labels import FeatureLabel
+from eegdx.classifiers.inputs.rbp_scc import AUTHORS, STANDARD
 from eegdx.classifiers.inputs.resample_filter import input_channels, resample_filter
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import RecordingInput
@@ -51,14 +53,14 @@ class Representation:
     fewest_frames: int | None = None
 
 
+_rbp_scc = partial(Representation, top_frequency=45, framed=True, options=("rbp_segment_s",))
+
 REPRESENTATIONS: dict[str, Representation] = {
     "raw": Representation(raw_psd.extract_raw, raw_psd.raw_labels),
-    "rbp-scc": Representation(
-        rbp_scc.extract_tensors, rbp_scc.tensor_labels, 45, True, ("rbp_segment_s",)
-    ),
-    "rbp-scc-table": Representation(
-        rbp_scc.extract_table, rbp_scc.table_labels, 45, True, ("rbp_segment_s",)
-    ),
+    "rbp-scc": _rbp_scc(STANDARD.extract_tensors, STANDARD.tensor_labels),
+    "rbp-scc-table": _rbp_scc(STANDARD.extract_table, STANDARD.table_labels),
+    "dicenet": _rbp_scc(AUTHORS.extract_tensors, AUTHORS.tensor_labels),
+    "dicenet-table": _rbp_scc(AUTHORS.extract_table, AUTHORS.table_labels),
     "psd-map": Representation(raw_psd.extract_psd_map, raw_psd.psd_map_labels, 32),
     "hertz-bands": Representation(raw_psd.extract_hertz_bands, raw_psd.hertz_band_labels, 30),
     "markers": Representation(

@@ -81,6 +81,13 @@ def standardiser(table: np.ndarray, weights: np.ndarray | None = None) -> dict[s
     return {"mean": mean, "scale": np.where(deviation > 1e-9 * np.abs(mean), deviation, 1)}
 
 
+def feature_scaling(table: np.ndarray, standardize: bool) -> dict[str, np.ndarray]:
+    """Return the ``standardiser``, or a ``mean`` and ``scale`` that change nothing."""
+    if standardize:
+        return standardiser(table)
+    return {"mean": np.zeros(table.shape[1]), "scale": np.ones(table.shape[1])}
+
+
 @cache
 def _thread_pools(model: type) -> ThreadpoolController:
     # Finding the pools is slow. Once per class suffices: its module has loaded what it uses.

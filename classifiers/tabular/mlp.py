@@ -1,4 +1,4 @@
-"""A perceptron with one hidden layer, on standardised features."""
+"""A perceptron with one hidden layer."""
 
 import warnings
 
@@ -10,8 +10,8 @@ from sklearn.neural_network import MLPClassifier
 from eegdx.classifiers.tabular.base import (
     ArrayClassifier,
     TableClassifier,
+    feature_scaling,
     row_weights,
-    standardiser,
 )
 
 
@@ -20,7 +20,7 @@ class Mlp(ArrayClassifier, TableClassifier):
 
     def _fit_table(self, table: np.ndarray, codes: np.ndarray, subjects: np.ndarray) -> None:
         options = self.options
-        self.state_ = standardiser(table)
+        self.state_ = feature_scaling(table, options.standardize)
         network = MLPClassifier(
             (options.hidden,),
             alpha=options.l2,

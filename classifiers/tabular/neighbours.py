@@ -13,7 +13,7 @@ class PcaKnn(ArrayClassifier, TableClassifier):
     """PCA, then a vote of the nearest training rows. With ``balance``, votes are weighted."""
 
     def _fit_table(self, table: np.ndarray, codes: np.ndarray, subjects: np.ndarray) -> None:
-        state = fit_pca(table, self.options.variance)
+        state = fit_pca(table, self.options.variance, self.options.standardize)
         weights = row_weights(self.options.balance, codes, subjects)
         self.state_ = {**state, "points": project(state, table), "votes": votes(codes, weights)}
         self.training_["components"] = len(state["axes"])

@@ -46,7 +46,7 @@ class PcaSvm(ArrayClassifier, TableClassifier):
         self, table: np.ndarray, codes: np.ndarray, subjects: np.ndarray
     ) -> dict[str, np.ndarray]:
         options, n_classes = self.options, len(self.classes_)
-        state = fit_pca(table, options.variance)
+        state = fit_pca(table, options.variance, options.standardize)
         points = project(state, table)
         gamma = 1 / (points.shape[1] * points.var() or 1)
         weights = row_weights(options.balance, codes, subjects)
