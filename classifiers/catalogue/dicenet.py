@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from eegdx.classifiers.catalogue.rbp_scc import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.entry import ModelEntry
+from eegdx.classifiers.inputs.rbp_scc_options import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.training.options import (
     Epochs,

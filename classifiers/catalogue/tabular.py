@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from eegdx.classifiers.catalogue.rbp_scc import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.entry import ModelEntry, Options
+from eegdx.classifiers.inputs.rbp_scc_options import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.inputs.spec import InputSpec
 
 _PAPER = "Miltiadous et al. 2023, doi:10.1109/ACCESS.2023.3294618"
