@@ -1,4 +1,4 @@
-"""Artifact subspace reconstruction (ASR): repairing short, large artefacts."""
+"""Artifact subspace reconstruction (ASR): repairing or leaving out short, large artefacts."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from eegdx.pipeline.cleaning.ica import principal_axes
+from eegdx.pipeline.cleaning.settings import AsrAction
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 
 _MIN_SECONDS = 30.0  # on less, the thresholds are so tight that ASR rewrites clean EEG
@@ -18,18 +19,18 @@ _WINDOWS_AT_ONCE = 256
 _STATE_FIELDS = ("M", "T", "filter_b", "filter_a", "filter_zi")
 
 
-def repair_bursts(eeg: WorkingCopy, cutoff: float) -> float | None:
-    """Run ASR on the good channels. Returns the share of usable time changed; None if skipped."""
+def clean_bursts(eeg: WorkingCopy, cutoff: float, action: AsrAction = "repair") -> dict[str, Any]:
+    """Run ASR on the good channels. Returns its fields of `Quality`; none if it is skipped."""
     good, sfreq = eeg.measured, eeg.sfreq
     if eeg.usable_seconds < _MIN_SECONDS or sfreq < _MIN_SFREQ:
-        eeg.notes.append(f"Skipped ASR: it needs {_MIN_SECONDS:g} s at {_MIN_SFREQ:g} Hz.")
-        return None
+        eeg.note_skipped(f"Skipped ASR: it needs {_MIN_SECONDS:g} s at {_MIN_SFREQ:g} Hz.")
+        return {}
     sample = _calibration_sample(eeg)
     _, axes = principal_axes(np.cov(sample[good]))
     rank = axes.shape[1]
     if rank < _MIN_RANK:
-        eeg.notes.append(f"Skipped ASR: it needs {_MIN_RANK} independent channels.")
-        return None
+        eeg.note_skipped(f"Skipped ASR: it needs {_MIN_RANK} independent channels.")
+        return {}
     # ASR is unstable on dependent channels, as in an average reference. So it sees `rank`
     # independent signals in µV, and the channels follow from those.
     view, spread = np.zeros((rank, len(sample))), np.zeros((len(sample), rank))
@@ -39,19 +40,24 @@ def repair_bursts(eeg: WorkingCopy, cutoff: float) -> float | None:
     try:
         state = calibrate(view @ sample, sfreq, cutoff)
     except ValueError as error:
-        eeg.notes.append(f"Skipped ASR: too little clean signal to calibrate on ({error}).")
-        return None
+        eeg.note_skipped(f"Skipped ASR: too little clean signal to calibrate on ({error}).")
+        return {}
 
     # mne-denoise does not promise to keep the fields of its state.
-    repair = reconstruct if all(hasattr(state, f) for f in _STATE_FIELDS) else reconstruct_slowly
-    if repair is reconstruct_slowly:
+    by_library = not all(hasattr(state, name) for name in _STATE_FIELDS)
+    repair = reconstruct_slowly if by_library else reconstruct
+    if by_library:
         eeg.notes.append("ASR's reconstruction was mne-denoise's, which is slower than eegdx's.")
-    changed = sum(
-        int(repair(segment, sfreq, state, view, spread).sum())
-        for segment in eeg.segment_views()
-        if segment.shape[1] >= _window(sfreq, rank)
-    )
-    return changed / sfreq / eeg.usable_seconds
+    if action == "remove":
+        spread[:] = 0  # ASR then finds the same periods, but no repair reaches the channels
+    bursts = np.zeros(eeg.data.shape[1], dtype=bool)
+    for start, stop in eeg.segments:
+        if stop - start >= _window(sfreq, rank):
+            bursts[start:stop] = repair(eeg.data[:, start:stop], sfreq, state, view, spread)
+    share = int(bursts.sum()) / sfreq / eeg.usable_seconds
+    if action == "remove":
+        eeg.exclude(bursts, "BAD_asr", "bursts that exceed ASR's threshold")
+    return {"asr_share": share, "asr_action": action, "asr_by_library": by_library}
 
 
 def _calibration_sample(eeg: WorkingCopy) -> np.ndarray:

@@ -98,7 +98,7 @@ def interpolate(eeg: WorkingCopy) -> None:
     if not eeg.bad:
         return
     if np.isnan(eeg.positions).any() or len(eeg.good) < _MIN_SOURCES:
-        eeg.notes.append(
+        eeg.note_skipped(
             f"Marked {_listing(eeg)} as bad without repair: that takes electrode positions "
             f"and {_MIN_SOURCES} good channels."
         )

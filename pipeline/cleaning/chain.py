@@ -122,6 +122,8 @@ def clean_recording(
         trace=trace,
         notes=eeg.notes,
         left_out=segments.left_out(cleaned),
+        left_out_notes=eeg.left_out_notes,
+        bad_channels_interpolated=eeg.repaired or not eeg.bad,
         **findings,
     )
 
@@ -160,7 +162,11 @@ def _denoise(eeg: WorkingCopy, settings: CleaningSettings, *, full: bool) -> dic
         findings["mains_hz"] = filters.notch(eeg, settings.mains_hz)
     filters.high_pass(eeg, settings.highpass_hz, settings.filter_order)
     if full and settings.asr:
-        findings["asr_share"] = asr.repair_bursts(eeg, settings.asr_cutoff)
+        findings |= asr.clean_bursts(eeg, settings.asr_cutoff, settings.asr_action)
+        if settings.asr_action == "remove":
+            segments.exclude_short_segments(eeg, settings.min_span_s)
+            segments.require_usable(eeg, settings.min_usable_s)
+            eeg.data[:, ~eeg.usable()] = 0.0
     if full and settings.ica:
         found, removed = ica.remove_components(eeg, settings)
         findings |= {"ica_components": found, "removed_components": removed}

@@ -54,7 +54,7 @@ def low_pass(eeg: WorkingCopy, hz: float, order: int) -> None:
 
 def _apply_edge(eeg: WorkingCopy, hz: float, kind: str, order: int) -> bool:
     if hz >= eeg.sfreq / 2:
-        eeg.notes.append(
+        eeg.note_skipped(
             f"Skipped the {hz:g} Hz {kind} filter: the recording ends at {eeg.sfreq / 2:g} Hz."
         )
         return False
@@ -97,7 +97,7 @@ def _find_mains(eeg: WorkingCopy) -> float | None:
             if prominence
             else f"mains lies beyond a recording that ends at {eeg.sfreq / 2:g} Hz"
         )
-        eeg.notes.append(f"Skipped the notch: {cause}.")
+        eeg.note_skipped(f"Skipped the notch: {cause}.")
         return None
     seen = max(humming, key=humming.__getitem__)
     if stated:
@@ -113,7 +113,7 @@ def notch(eeg: WorkingCopy, hz: float | None) -> float | None:
     harmonics = np.arange(hz, max(hz, _HIGHEST_HARMONIC_HZ) + 1, hz)
     harmonics = harmonics[[_can_notch(harmonic, eeg.sfreq) for harmonic in harmonics]]
     if not len(harmonics):
-        eeg.notes.append(
+        eeg.note_skipped(
             f"Skipped the {hz:g} Hz notch: the recording ends at {eeg.sfreq / 2:g} Hz."
         )
         return None

@@ -131,13 +131,13 @@ def remove_components(
 ) -> tuple[int | None, list[Component]]:
     """Subtract eye and muscle components. Returns how many were found, and those removed."""
     if obstacle := _obstacle(eeg):
-        eeg.notes.append(f"Skipped ICA: {obstacle}.")
+        eeg.note_skipped(f"Skipped ICA: {obstacle}.")
         return None, []
     good = eeg.good
     survey = _survey(eeg, _sample_count(len(good) - 1), settings.seed)
     rank = len(principal_axes(survey.covariance)[0])
     if rank < _MIN_CHANNELS - 1:
-        eeg.notes.append(f"Skipped ICA: it needs {_MIN_CHANNELS} independent channels.")
+        eeg.note_skipped(f"Skipped ICA: it needs {_MIN_CHANNELS} independent channels.")
         return None, []
     if eeg.lowpass < BAND_HZ[1]:
         eeg.notes.append(

@@ -1,15 +1,17 @@
 """What cleaning did to one recording: enough to draw its quality control without the signal."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any
 
-from eegdx.pipeline.cleaning.settings import Mode, Reference
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from eegdx.pipeline.cleaning.settings import AsrAction, Mode, Reference
 
 
-class _Record(BaseModel):
+class _QualityPart(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Spectrum(_Record):
+class Spectrum(_QualityPart):
     """Welch power density of the usable signal in dB re 1 µV²/Hz.
 
     ``before_db`` and ``after_db`` are means over channels at ``freqs_hz``. ``channels_db`` is the
@@ -23,7 +25,7 @@ class Spectrum(_Record):
     channels_db: list[list[float]]
 
 
-class Trace(_Record):
+class Trace(_QualityPart):
     """The few seconds that cleaning changed most, in µV, one row per entry of ``channels``."""
 
     onset_s: float
@@ -33,7 +35,7 @@ class Trace(_Record):
     after_uv: list[list[float]]
 
 
-class Component(_Record):
+class Component(_QualityPart):
     """A removed independent component. ``weights`` is its scalp map over ``channels``, peak 1."""
 
     index: int
@@ -44,7 +46,7 @@ class Component(_Record):
     weights: list[float]
 
 
-class Quality(_Record):
+class Quality(_QualityPart):
     """Quality control of one cleaned recording. A step that did not run leaves None.
 
     Parameters
@@ -69,7 +71,7 @@ class Quality(_Record):
     mains_hz : float or None
         The frequency that was notched out.
     asr_share : float or None
-        Share of the usable time that ASR changed, 0 to 1.
+        Share of the usable time that ASR repaired or removed, 0 to 1.
     ica_components : int or None
         How many components ICA found.
     removed_components : list of Component
@@ -85,6 +87,14 @@ class Quality(_Record):
         (start, stop) in seconds of what looks like photic stimulation and was kept.
     narrow_peaks_hz : list of float
         Other steady, narrow spectral peaks that remain.
+    asr_action : {"repair", "remove"}
+        What became of ``asr_share``.
+    asr_by_library : bool
+        Whether mne-denoise ran ASR's reconstruction, in the place of eegdx's faster one.
+    bad_channels_interpolated : bool
+        False where ``bad_channels`` could only be marked.
+    left_out_notes : list of str
+        Those of ``notes`` that only put ``left_out`` into words.
     """
 
     mode: Mode
@@ -107,3 +117,23 @@ class Quality(_Record):
     left_out: dict[str, list[tuple[float, float]]] | None = None
     photic: list[tuple[float, float]] = []
     narrow_peaks_hz: list[float] = []
+    asr_action: AsrAction = "repair"
+    asr_by_library: bool = False
+    bad_channels_interpolated: bool = True
+    left_out_notes: list[str] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_old_record(cls, record: Any) -> Any:
+        """Versions before 0.3 kept three facts only as notes, in exactly these words."""
+        if not isinstance(record, dict) or "left_out_notes" in record:
+            return record
+        notes = record.get("notes")
+        notes = [str(note) for note in notes] if isinstance(notes, list) else []
+        text = " ".join(notes)
+        tabulated = notes if record.get("left_out") else []
+        return {
+            "asr_by_library": "reconstruction was mne-denoise's" in text,
+            "bad_channels_interpolated": "without repair" not in text,
+            "left_out_notes": [note for note in tabulated if note.startswith("Left out")],
+        } | record

@@ -17,13 +17,15 @@ _SAME_VOLTS = 0.05e-6
 _ALIKE_VOLTS = 5e-6
 _ALIKE_SHARE = 0.25  # of how far the recording's channels usually differ
 _PULSE_RATIO, _MIN_PULSES_S = 10.0, 1.5
-#: Annotations whose own words, after BAD, would not tell a reader why.
+#: Annotations whose own words, after BAD, would not tell a reader why. The values are stored
+#: as the keys of `Quality.left_out`, which the report looks up, so they must stay as they are.
 _REASONS = {
     "": "marked bad",
     "marked": "marked bad",
     "photic": "photic stimulation",
     "eyes": "eyes not closed",
     "electrode step": "electrode steps",
+    "asr": "bursts found by ASR",
     **dict.fromkeys(["flat", "no signal"], "calibration or dropout"),
     **dict.fromkeys(["nan", "not a number", "acq skip"], "missing samples"),
 }
@@ -44,7 +46,7 @@ def exclude_open_eyes(eeg: WorkingCopy) -> None:
     """Keep what is annotated as eyes closed or, failing that, what is not annotated as open."""
     closed, opened = _annotated(eeg, EYES_CLOSED), _annotated(eeg, EYES_OPEN)
     if not (closed.any() or opened.any()):
-        eeg.notes.append("No annotation gives the state of the eyes, so all signal is used.")
+        eeg.note_skipped("No annotation gives the state of the eyes, so all signal is used.")
     eeg.exclude(opened | ~closed if closed.any() else opened, "BAD_eyes", "eyes not closed")
 
 

@@ -1,13 +1,15 @@
 """What cleaning does, as one validated and hashable value."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.signal_settings import ALWAYS, Effect, SignalSettings
 
 Mode = Literal["full", "filter", "none"]
 Reference = Literal["average", "ears", "as-is"]
+AsrAction = Literal["repair", "remove"]
 
 #: The values under which cleaning gives the signals of revision 1, which lacked these settings.
 REVISION_1_CLEANING: dict[str, Any] = {
@@ -17,7 +19,20 @@ REVISION_1_CLEANING: dict[str, Any] = {
 }
 
 
-class CleaningSettings(BaseModel):
+def _filtering(settings: "CleaningSettings") -> bool:
+    return settings.mode != "none"
+
+
+def _runs_asr(settings: "CleaningSettings") -> bool:
+    return settings.mode == "full" and settings.asr
+
+
+_IF_FILTERING = Effect(when=_filtering)
+_IF_FULL = Effect(when=lambda s: s.mode == "full")
+_IF_ICA = Effect(when=lambda s: s.mode == "full" and s.ica)
+
+
+class CleaningSettings(SignalSettings):
     """Settings of every cleaning step. A step whose switch is false is left out.
 
     Parameters
@@ -38,6 +53,8 @@ class CleaningSettings(BaseModel):
         Look for noisy and loose channels; the most bad channels that are interpolated.
     asr, asr_cutoff : bool, float
         Run ASR, with this threshold in standard deviations.
+    asr_action : {"repair", "remove"}
+        Whether the periods that exceed ASR's threshold are reconstructed or left out.
     ica, eye_threshold, muscle_threshold, seed : bool, float, float, int
         Run ICA from this seed, and remove the components above these ICLabel probabilities.
     zero_reference : bool
@@ -53,7 +70,7 @@ class CleaningSettings(BaseModel):
     'none'
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False)
 
     mode: Literal["auto", "full", "filter", "none"] = Field(
         default="auto",
@@ -65,31 +82,39 @@ class CleaningSettings(BaseModel):
         description="Reference of the result, in every mode: the channels' average, the mean of "
         "A1 and A2 (ears), or the recording's own (as-is).",
     )
-    eyes_closed_only: bool = Field(
+    eyes_closed_only: Annotated[bool, ALWAYS] = Field(
         default=False,
         description="Use only what is annotated as eyes closed, where anything is.",
     )
-    min_span_s: float = Field(
+    min_span_s: Annotated[float, _IF_FILTERING] = Field(
         default=1.0, ge=0.1, description="Shorter segments between discontinuities are not used."
     )
     min_usable_s: float = Field(
         default=2.0, gt=0, description="A recording with fewer usable seconds is refused."
     )
-    highpass_hz: float = Field(default=0.5, ge=0, description="Lower band edge; 0 for none.")
-    lowpass_hz: float = Field(default=45.0, ge=0, description="Upper band edge; 0 for none.")
-    filter_order: int = Field(
+    highpass_hz: Annotated[float, _IF_FILTERING] = Field(
+        default=0.5, ge=0, description="Lower band edge; 0 for none."
+    )
+    lowpass_hz: Annotated[float, _IF_FILTERING] = Field(
+        default=45.0, ge=0, description="Upper band edge; 0 for none."
+    )
+    filter_order: Annotated[
+        int, Effect(when=lambda s: _filtering(s) and (s.highpass_hz or s.lowpass_hz))
+    ] = Field(
         default=4,
         ge=1,
         le=10,
         description="Order of each Butterworth edge, run forwards and backwards.",
     )
-    notch: bool = Field(default=True, description="Remove mains hum and its harmonics.")
-    mains_hz: float | None = Field(
+    notch: Annotated[bool, _IF_FILTERING] = Field(
+        default=True, description="Remove mains hum and its harmonics."
+    )
+    mains_hz: Annotated[float | None, Effect(when=lambda s: _filtering(s) and s.notch)] = Field(
         default=None,
         ge=10,
         description="Mains frequency; by default from the sidecar or the spectrum.",
     )
-    find_noisy_channels: bool = Field(
+    find_noisy_channels: Annotated[bool, _IF_FILTERING] = Field(
         default=True,
         description="Look for noisy and loose channels as well as missing and flat ones.",
     )
@@ -98,36 +123,47 @@ class CleaningSettings(BaseModel):
         ge=0,
         description="Most channels to interpolate; a recording with more is refused.",
     )
-    asr: bool = Field(
+    asr: Annotated[bool, _IF_FULL] = Field(
         default=True, description="Repair bursts by artifact subspace reconstruction."
     )
-    asr_cutoff: float = Field(
+    asr_cutoff: Annotated[float, Effect(when=_runs_asr)] = Field(
         default=17.0,
         gt=0,
         description="ASR's threshold in standard deviations; lower repairs more.",
     )
-    ica: bool = Field(
+    asr_action: Annotated[AsrAction, Effect(when=_runs_asr, before="repair")] = Field(
+        default="repair",
+        description="repair: reconstruct the periods that exceed ASR's threshold. remove: leave "
+        "them out.",
+    )
+    ica: Annotated[bool, _IF_FULL] = Field(
         default=True, description="Remove eye and muscle components found by ICLabel."
     )
-    eye_threshold: float = Field(
+    eye_threshold: Annotated[float, _IF_ICA] = Field(
         default=0.8,
         gt=0,
         le=1,
         description="Remove components above this probability of eye; 1 for none.",
     )
-    muscle_threshold: float = Field(
+    muscle_threshold: Annotated[float, _IF_ICA] = Field(
         default=0.8, gt=0, le=1, description="The same for muscle components."
     )
-    seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of ICA's starting point.")
-    zero_reference: bool = Field(
+    seed: Annotated[int, _IF_ICA] = Field(
+        default=0, ge=0, lt=2**32, description="Seed of ICA's starting point."
+    )
+    # Switched off, these three leave the keys of revision 1 valid. They state no `before`, since
+    # a run of that revision is cleaned again with today's defaults.
+    zero_reference: Annotated[bool, Effect(when=lambda s: s.zero_reference)] = Field(
         default=True,
         description="The recording's reference site is a good channel of zeros, not a flat one.",
     )
-    find_inexact_calibration: bool = Field(
+    find_inexact_calibration: Annotated[
+        bool, Effect(when=lambda s: _filtering(s) and s.find_inexact_calibration)
+    ] = Field(
         default=True,
         description="Also leave out calibration pulses that differ a little between channels.",
     )
-    step_uv: float = Field(
+    step_uv: Annotated[float, Effect(when=lambda s: s.mode == "full" and s.step_uv)] = Field(
         default=150.0,
         ge=0,
         description="In mode full, leave out electrode steps of more than so many µV; 0 for none.",
@@ -149,25 +185,7 @@ class CleaningSettings(BaseModel):
 
     def in_effect(self, already_cleaned: bool) -> dict[str, Any]:
         """The resolved mode and only the settings that can change its result, as JSON values."""
-        mode = self.resolved_mode(already_cleaned)
-        used = {"reference", "eyes_closed_only", "min_usable_s", "max_bad_channels"}
-        used.add("zero_reference")
-        if mode != "none":
-            used |= {"min_span_s", "highpass_hz", "lowpass_hz", "notch", "find_noisy_channels"}
-            used.add("find_inexact_calibration")
-            if self.highpass_hz or self.lowpass_hz:
-                used.add("filter_order")
-            if self.notch:
-                used.add("mains_hz")
-        if mode == "full":
-            used |= {"asr", "ica", "step_uv"}
-            if self.asr:
-                used.add("asr_cutoff")
-            if self.ica:
-                used |= {"eye_threshold", "muscle_threshold", "seed"}
-        # A step that is switched off as in revision 1 leaves that revision's cache keys valid.
-        used -= {name for name, off in REVISION_1_CLEANING.items() if getattr(self, name) == off}
-        return {"mode": mode} | self.model_dump(mode="json", include=used)
+        return self.model_copy(update={"mode": self.resolved_mode(already_cleaned)}).key_fields()
 
 
 def with_overrides(

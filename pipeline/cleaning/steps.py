@@ -22,9 +22,8 @@ def _apply(
         eeg = WorkingCopy.from_raw(raw)
         segments.require_usable(eeg, settings.min_usable_s)
         step(eeg, settings)
-    for note in eeg.notes:
-        if note.startswith(("Skipped", "Marked", "No ")):
-            warnings.warn(note, RuntimeWarning, stacklevel=3)
+    for note in eeg.skipped_notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=3)
     return eeg.to_raw()
 
 
@@ -138,7 +137,7 @@ def repair_bursts(raw: BaseRaw, cutoff: float = _DEFAULT.asr_cutoff) -> BaseRaw:
     cutoff : float
         The threshold in standard deviations; lower repairs more.
     """
-    return _apply(raw, lambda eeg, s: asr.repair_bursts(eeg, s.asr_cutoff), asr_cutoff=cutoff)
+    return _apply(raw, lambda eeg, s: asr.clean_bursts(eeg, s.asr_cutoff), asr_cutoff=cutoff)
 
 
 def remove_components(

@@ -23,20 +23,27 @@ class Snapshot:
     """Frames of the signal as it is now, to be compared with the same frames after cleaning."""
 
     def __init__(self, eeg: WorkingCopy, *, average: bool) -> None:
-        self._starts, _ = eeg.frame_starts(_TRACE_SECONDS, limit=90)
+        self._starts, self._length = eeg.frame_starts(_TRACE_SECONDS, limit=90)
         self._sfreq, self._good = eeg.sfreq, eeg.good
         self._before = self._frames(eeg)
         if average and len(self._good) > 1:
             # In the result's reference, so that the comparison shows cleaning alone.
             self._before -= self._before[self._good].mean(axis=0)
 
-    @staticmethod
-    def _frames(eeg: WorkingCopy) -> np.ndarray:
-        frames = eeg.frames(_TRACE_SECONDS, limit=90)
+    def _samples(self) -> np.ndarray:
+        """The index (frames, samples) of each frame's samples."""
+        return self._starts[:, None] + np.arange(self._length)
+
+    def _frames(self, eeg: WorkingCopy) -> np.ndarray:
+        frames = eeg.data[:, self._samples()]
         return frames - frames.mean(axis=-1, keepdims=True)
 
     def compare(self, eeg: WorkingCopy) -> tuple[Spectrum, Trace, float]:
         """Spectra, a trace and the cleaned signal's typical amplitude in µV."""
+        # ASR may have left out part of a frame since.
+        whole = eeg.usable()[self._samples()].all(axis=1)
+        if whole.any() and not whole.all():
+            self._starts, self._before = self._starts[whole], self._before[:, whole]
         after = self._frames(eeg)
         amplitude = float(np.median(after.std(axis=(1, 2))) * 1e6)
         return self._spectrum(after), self._trace(after, eeg.names), round(amplitude, 2)

@@ -50,6 +50,8 @@ class WorkingCopy:
     rereferenced: bool = False
     excluded: list[tuple[int, int, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    skipped_notes: list[str] = field(default_factory=list)  # these two are among `notes` too
+    left_out_notes: list[str] = field(default_factory=list)
 
     @classmethod
     def from_raw(cls, raw: mne.io.BaseRaw, channels: Sequence[str] | None = None) -> Self:
@@ -182,7 +184,14 @@ class WorkingCopy:
         self.segments = np.concatenate(
             [start + runs(~mask[start:stop]) for start, stop in self.segments]
         )
-        self.notes.append(f"Left out {mask.sum() / self.sfreq:.1f} s: {cause}.")
+        note = f"Left out {mask.sum() / self.sfreq:.1f} s: {cause}."
+        self.notes.append(note)
+        self.left_out_notes.append(note)
+
+    def note_skipped(self, note: str) -> None:
+        """Say that a step could not do its work."""
+        self.notes.append(note)
+        self.skipped_notes.append(note)
 
     def to_raw(self) -> mne.io.BaseRaw:
         """A new Raw with this signal, the source's annotations and its other channels."""

@@ -1,11 +1,12 @@
 """A cohort as plain data that survives a JSON round trip."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from eegdx.pipeline.reading.files import companions
+from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, SignalSettings
 
 Split = Literal["train", "validation", "test"]
 Kind = Literal["bids", "table", "class-folders", "caueeg", "geneeg", "recordings"]
@@ -15,7 +16,7 @@ class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Recording(_Frozen):
+class Recording(SignalSettings):
     """One file of one subject.
 
     Parameters
@@ -58,39 +59,28 @@ class Recording(_Frozen):
         Earlier filters in Hz, as a sidecar states them.
     """
 
-    id: str
-    subject: str
-    diagnosis: str | None
-    file: Path
-    age: float | None = None
-    sex: Literal["F", "M"] | None = None
-    site: str | None = None
-    already_cleaned: bool = False
-    line_freq: float | None = None
-    splits: dict[str, Split] = {}
-    session: str | None = None
-    symptoms: tuple[str, ...] = ()
-    reference: str | None = None
+    # Files count by their content (`source_files`), and `already_cleaned` by the mode it leads to.
+    id: Annotated[str, NO_EFFECT]
+    subject: Annotated[str, NO_EFFECT]
+    diagnosis: Annotated[str | None, NO_EFFECT]
+    file: Annotated[Path, NO_EFFECT]
+    age: Annotated[float | None, NO_EFFECT] = None
+    sex: Annotated[Literal["F", "M"] | None, NO_EFFECT] = None
+    site: Annotated[str | None, NO_EFFECT] = None
+    already_cleaned: Annotated[bool, NO_EFFECT] = False
+    line_freq: Annotated[float | None, ALWAYS] = None
+    splits: Annotated[dict[str, Split], NO_EFFECT] = Field(default={})
+    session: Annotated[str | None, NO_EFFECT] = None
+    symptoms: Annotated[tuple[str, ...], NO_EFFECT] = ()
+    reference: Annotated[str | None, ALWAYS] = None
     layout: Literal["plain", "bids", "caueeg", "geneeg"] = "plain"
-    events_file: Path | None = None
-    channels_file: Path | None = None
-    electrodes_file: Path | None = None
-    coordinate_system: str | None = None
-    epoch_s: float | None = None
-    highpass: float | None = None
-    lowpass: float | None = None
-
-
-# The fields of `Recording` that change a loaded signal, beside the content of `source_files`.
-SIGNAL_FIELDS = (
-    "line_freq",
-    "reference",
-    "layout",
-    "coordinate_system",
-    "epoch_s",
-    "highpass",
-    "lowpass",
-)
+    events_file: Annotated[Path | None, NO_EFFECT] = None
+    channels_file: Annotated[Path | None, NO_EFFECT] = None
+    electrodes_file: Annotated[Path | None, NO_EFFECT] = None
+    coordinate_system: Annotated[str | None, ALWAYS] = None
+    epoch_s: Annotated[float | None, ALWAYS] = None
+    highpass: Annotated[float | None, ALWAYS] = None
+    lowpass: Annotated[float | None, ALWAYS] = None
 
 
 def source_files(recording: Recording) -> list[Path]:
@@ -100,8 +90,8 @@ def source_files(recording: Recording) -> list[Path]:
     except OSError:  # loading will say what is wrong
         others = []
     own = [] if others and recording.file.is_dir() else [recording.file]
-    sidecars = (recording.events_file, recording.channels_file, recording.electrodes_file)
-    return [*own, *others, *filter(None, sidecars)]
+    sidecars = [value for name, value in recording if isinstance(value, Path) and name != "file"]
+    return [*own, *others, *sidecars]
 
 
 class Exclusion(_Frozen):

@@ -2,17 +2,12 @@
 
 import codecs
 import re
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from eegdx.pipeline.reading.channels import CAPS, CHANNELS, EXTRAS, canonical_site, is_electrode
-
-# The settings that change a loaded signal; the others only change which files are listed.
-SIGNAL_SETTINGS = (
-    "sfreq", "channel_names", "channel_map", "unit", "channels",
-    "activation", "recovery_s", "recorded_reference", "cap", "mat_variable", "header_filters",
-)  # fmt: skip
+from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, SignalSettings
 
 # The settings under which a file is read as it was for a model saved at signal revision 1.
 REVISION_1_INPUT: dict[str, Any] = {
@@ -27,7 +22,7 @@ _NOT_EEG = re.compile(
 )
 
 
-class InputSettings(BaseModel):
+class InputSettings(SignalSettings):
     """Options for reading recordings and cohorts.
 
     Lists may be given as one string, "Fp1,Fp2", and maps as "A1=Fp1,A2=Fp2".
@@ -86,16 +81,16 @@ class InputSettings(BaseModel):
     ('O1', 'T3')
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False)
 
-    sfreq: float | None = Field(
+    sfreq: Annotated[float | None, ALWAYS] = Field(
         default=None, gt=0, description="Sampling rate in Hz of text, NumPy and MATLAB matrices."
     )
-    channel_names: tuple[str, ...] | None = Field(
+    channel_names: Annotated[tuple[str, ...] | None, ALWAYS] = Field(
         default=None,
         description="Channel names, in file order, of files that have none: Fp1,Fp2,...",
     )
-    channel_map: dict[str, str] = Field(
+    channel_map: Annotated[dict[str, str], ALWAYS] = Field(
         default_factory=dict,
         description="The 10-20 site of each label that is not one itself: A1=Fp1,B2=Fp2,...",
     )
@@ -107,36 +102,36 @@ class InputSettings(BaseModel):
         default=CHANNELS,
         description="The 10-20 sites to use, for a cohort that lacks some of the 19.",
     )
-    subject_column: str | None = Field(
+    subject_column: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="Table column with the subject ids."
     )
-    diagnosis_column: str | None = Field(
+    diagnosis_column: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="Table column with the diagnoses."
     )
-    file_column: str | None = Field(
+    file_column: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="Table column with the recordings' paths."
     )
-    label_map: dict[str, str] = Field(
+    label_map: Annotated[dict[str, str], NO_EFFECT] = Field(
         default_factory=dict, description="The class of each diagnosis label: 1=AD,0=CN,..."
     )
-    bids_source: Literal["auto", "raw", "derivatives"] = Field(
+    bids_source: Annotated[Literal["auto", "raw", "derivatives"], NO_EFFECT] = Field(
         default="auto",
         description="BIDS recordings to read; auto takes derivatives when they are there.",
     )
-    bids_pipeline: str | None = Field(
+    bids_pipeline: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="Folder under derivatives/ to read, when there are several."
     )
-    bids_task: str | None = Field(
+    bids_task: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="BIDS task to read; by default the only one, or the resting one."
     )
-    bids_session: str | None = Field(
+    bids_session: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="BIDS session to read; by default all."
     )
-    caueeg_task: Literal["dementia", "abnormal"] = Field(
+    caueeg_task: Annotated[Literal["dementia", "abnormal"], NO_EFFECT] = Field(
         default="dementia",
         description="CAUEEG benchmark that gives the classes and the fixed split.",
     )
-    caueeg_overlap: bool = Field(
+    caueeg_overlap: Annotated[bool, NO_EFFECT] = Field(
         default=False,
         description="Use CAUEEG's original splits, whose test patients overlap training.",
     )
@@ -152,33 +147,34 @@ class InputSettings(BaseModel):
         description="The 10-20 site that the files are recorded against, or none; auto reads "
         "labels, header and sidecar.",
     )
-    eyes: Literal["closed", "open", "all"] = Field(
+    eyes: Annotated[Literal["closed", "open", "all"], NO_EFFECT] = Field(
         default="closed", description="Files to use of a person who has both eye states."
     )
     cap: str = Field(
         default="auto",
         description=f"Cap with numbered electrodes: {', '.join(CAPS)}, positions or none.",
     )
-    mat_variable: str | None = Field(
+    mat_variable: Annotated[str | None, ALWAYS] = Field(
         default=None, description="Variable of a MATLAB file that holds the EEG."
     )
     header_filters: bool = Field(
         default=True, description="Believe the filter settings that headers and sidecars state."
     )
-    layout: Literal["auto", "bids", "table", "class-folders", "caueeg", "geneeg", "recordings"] = (
-        Field(default="auto", description="How a folder is laid out.")
-    )
-    subject_from: Literal["auto", "file", "folder"] = Field(
+    layout: Annotated[
+        Literal["auto", "bids", "table", "class-folders", "caueeg", "geneeg", "recordings"],
+        NO_EFFECT,
+    ] = Field(default="auto", description="How a folder is laid out.")
+    subject_from: Annotated[Literal["auto", "file", "folder"], NO_EFFECT] = Field(
         default="auto", description="What names the subject within a class folder."
     )
-    bids_stage: str | None = Field(
+    bids_stage: Annotated[str | None, NO_EFFECT] = Field(
         default=None,
         description="Processing stage (proc- or desc-) to read; by default the cleaned one.",
     )
-    encoding: str | None = Field(
+    encoding: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="Code page of a cohort table that is not Unicode, such as cp1250."
     )
-    same_people: bool = Field(
+    same_people: Annotated[bool, NO_EFFECT] = Field(
         default=False, description="A subject id means the same person in every cohort."
     )
 

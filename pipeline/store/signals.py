@@ -9,9 +9,9 @@ from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import RecordingInput
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings
-from eegdx.pipeline.cohort.model import SIGNAL_FIELDS, Recording, source_files
+from eegdx.pipeline.cohort.model import Recording, source_files
 from eegdx.pipeline.reading.channels import CHANNELS
-from eegdx.pipeline.reading.settings import SIGNAL_SETTINGS, InputSettings
+from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.spans import usable_spans
 from eegdx.pipeline.store.cache import CacheEntry
 from eegdx.pipeline.store.files import SourceDigests, digest, read_json, write_json
@@ -48,8 +48,8 @@ def cleaning_key(
     return digest(
         REVISIONS["cleaning"],
         [sources.of(path) for path in source_files(recording)],
-        recording.model_dump(include=set(SIGNAL_FIELDS)),
-        input.model_dump(include=set(SIGNAL_SETTINGS)),
+        recording.key_fields(),
+        input.key_fields(),
         cleaning.in_effect(recording.already_cleaned),
     )
 

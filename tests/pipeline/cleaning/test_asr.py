@@ -5,6 +5,8 @@ from support.cleaning import annotated, energy, resting
 from support.studies import make_run
 
 from eegdx.pipeline.cleaning import CleaningSettings, asr, band_pass, clean_recording, repair_bursts
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.spans import usable_spans
 from eegdx.pipeline.simulation import add_muscle
 from eegdx.reports.sections import methods
 
@@ -39,6 +41,33 @@ def test_bursts_go_and_the_rest_stays(stored_as_average):
     left = repair_bursts(dirty).get_data() - clean.get_data()
     assert energy(left) < 0.1 * energy(dirty.get_data() - clean.get_data())
     assert energy(left[:, quiet]) < 0.02 * energy(clean.get_data()[:, quiet])
+
+
+def test_removal_leaves_out_what_would_be_repaired_and_changes_nothing_else():
+    dirty = add_muscle(resting(40, 100), per_minute=6, microvolts=300)
+
+    def clean(**options):
+        plain = {"ica": False, "lowpass_hz": 0, "step_uv": 0, "reference": "as-is"}
+        return clean_recording(dirty, CleaningSettings(**plain, **options))
+
+    filtered = clean(asr=False)[0].get_data()
+    repaired, of_repair = clean()
+    removed, quality = clean(asr_action="remove")
+    kept = np.zeros(dirty.n_times, dtype=bool)
+    for start, stop in usable_spans(removed):
+        kept[start:stop] = True
+    changed = (repaired.get_data() != filtered).any(axis=0)
+    assert changed.any() and not (changed & kept).any()
+    np.testing.assert_array_equal(removed.get_data(), np.where(kept, filtered, 0))
+    assert quality.asr_share == of_repair.asr_share == pytest.approx(changed.mean(), abs=0.005)
+    seconds = np.diff(quality.left_out["bursts found by ASR"]).sum()
+    assert seconds == pytest.approx(40 * quality.asr_share, abs=0.01)
+    assert 60 * quality.usable_minutes == pytest.approx(kept.sum() / 100)
+    np.testing.assert_allclose(
+        quality.spectrum.after_db[4:], quality.spectrum.before_db[4:], atol=1
+    )
+    with pytest.raises(InputError, match=r"usable.*exceed ASR's threshold"):
+        clean(asr_action="remove", min_usable_s=39.9)
 
 
 def test_a_library_whose_state_has_changed_reconstructs_and_is_credited(monkeypatch):

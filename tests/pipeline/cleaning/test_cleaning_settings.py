@@ -6,7 +6,8 @@ from eegdx.pipeline.errors import InputError
 
 
 def test_full_cleaning_uses_every_setting():
-    assert set(CleaningSettings().in_effect(False)) == set(CleaningSettings.model_fields)
+    used = CleaningSettings(asr_action="remove").in_effect(False)
+    assert set(used) == set(CleaningSettings.model_fields)
 
 
 @pytest.mark.parametrize(
@@ -14,7 +15,7 @@ def test_full_cleaning_uses_every_setting():
     [
         ({"mode": "none"}, {"asr_cutoff": 5, "lowpass_hz": 30, "seed": 1}),
         ({"mode": "filter"}, {"asr": False, "eye_threshold": 0.5}),
-        ({"asr": False}, {"asr_cutoff": 5}),
+        ({"asr": False}, {"asr_cutoff": 5, "asr_action": "remove"}),
         ({"ica": False}, {"seed": 1, "muscle_threshold": 0.5}),
         ({"notch": False}, {"mains_hz": 60}),
     ],

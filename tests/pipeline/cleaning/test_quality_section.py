@@ -1,6 +1,6 @@
 from support.studies import make_quality, make_run
 
-from eegdx.reports.charts.recording import timeline_sketch
+from eegdx.reports.charts.recording import timeline_figure
 from eegdx.reports.sections import quality
 from eegdx.reports.study import Study
 
@@ -17,5 +17,5 @@ def test_the_report_says_how_much_was_left_out_and_why():
     assert [cell.text for cell in cohort["left_out"].cells[1]] == [
         "hyperventilation", "1", "3.0", "12.5%", "0.0%"
     ]  # fmt: skip
-    assert "electrode steps (90.0 s)" in timeline_sketch(run.quality["sub-000"]).svg
-    assert timeline_sketch(run.quality["sub-003"]) is None
+    assert "electrode steps (90.0 s)" in timeline_figure(run.quality["sub-000"]).svg
+    assert timeline_figure(run.quality["sub-003"]) is None
