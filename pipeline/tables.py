@@ -13,14 +13,6 @@ from eegdx.pipeline.store.results import gather, read_table
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUMMARY = {
-    "Subject accuracy": ("subject", "accuracy"),
-    "Bal.": ("subject", "balanced_accuracy"),
-    "Sens.": ("subject", "sensitivity"),
-    "Spec.": ("subject", "specificity"),
-    "AUC": ("subject", "auc"),
-    "Window accuracy": ("window", "accuracy"),
-}
 _LONGEST_SHOWN = 40
 
 
@@ -77,18 +69,23 @@ class Results:
     def summary(self) -> "pd.DataFrame":
         import pandas as pd
 
+        from eegdx.reports.statistics.metrics import MAIN_METRICS, METRICS
+
+        columns = {METRICS[name].short_title: ("subject", name) for name in MAIN_METRICS}
+        columns["Window accuracy"] = ("window", "accuracy")
         rows = []
         for record in sorted(self.records, key=lambda record: (record.task.name, record.cv)):
             table = read_table(self.run, record, "metrics")
             found: dict[Any, Any] = {(row.level, row.metric): row for row in table.itertuples()}
-            shown = (found[key] for key in _SUMMARY.values())
             cells = [
-                percent(row.value, *([row.ci_low, row.ci_high] * (row.metric == "accuracy")))
-                for row in shown
+                percent(row.value, row.ci_low, row.ci_high)
+                if row.metric == "accuracy"
+                else percent(row.value)
+                for row in (found[key] for key in columns.values())
             ]
             rows.append([record.task.name, record.cv, record.model, *cells])
         index = ["Task", "CV", "Model"]
-        return pd.DataFrame(rows, columns=[*index, *_SUMMARY]).set_index(index)
+        return pd.DataFrame(rows, columns=[*index, *columns]).set_index(index)
 
     @property
     def notes(self) -> list[str]:

@@ -5,23 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from eegdx.reports.evaluation import LEVELS, Evaluation, Predictions
+from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.metrics import metrics_table
 from eegdx.reports.statistics.paired import ALPHA, PairedTest, compare_shares, holm, share_right
 from eegdx.reports.statistics.resampling import Estimate, design_effect
 
-if TYPE_CHECKING:
-    from eegdx.reports.study import RunSummary
-
-#: The one-number model that every other is held against.
+#: The one-number model that every other is tested against.
 BASELINE = "theta-alpha"
 #: Stands between a protocol and the number of local controls.
-CENTRED = "+local:"
+LOCAL_CONTROLS = "+local:"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +27,7 @@ class Result:
 
     label: str
     evaluation: Evaluation
-    run: "RunSummary"
+    run: RunSummary
 
     @cached_property
     def predictions(self) -> dict[str, Predictions]:
@@ -54,7 +51,7 @@ class Result:
         return share_right(self.evaluation.subjects)
 
     @cached_property
-    def belief(self) -> pd.Series:
+    def true_class_probability(self) -> pd.Series:
         """The mean probability given to the true class, by subject and diagnosis."""
         table, subjects = self.evaluation.subjects, self.predictions["subject"]
         given = subjects.probabilities[np.arange(len(table)), subjects.truth]
@@ -71,7 +68,7 @@ class Result:
     @cached_property
     def permutation_p(self) -> float | None:
         """The audit's p-value for this very model, task and protocol; None if it is untested."""
-        table, e = self.run.analyses.get("audit", {}).get("audit-permutation"), self.evaluation
+        table, e = self.run.analysis_table("audit-permutation"), self.evaluation
         for row in [] if table is None else table.to_dict("records"):
             if (row["task"], row["model"], row["cv"]) == (e.task, e.model, e.cv):
                 return row["p_value"]
@@ -156,7 +153,7 @@ def rank_score(result: Result) -> float:
     return round(scores["accuracy"][0] if np.isnan(balanced) else balanced, 12)
 
 
-def group_results(runs: Sequence["RunSummary"]) -> list[Comparison]:
+def group_results(runs: Sequence[RunSummary]) -> list[Comparison]:
     """Group the runs' evaluations by task, protocol and cohort, and rank each group."""
     groups = defaultdict(list)
     for run in runs:
@@ -175,27 +172,30 @@ def group_results(runs: Sequence["RunSummary"]) -> list[Comparison]:
     return comparisons
 
 
-def _label(members: list[tuple[Evaluation, "RunSummary"]]) -> list[Result]:
+def _label(members: list[tuple[Evaluation, RunSummary]]) -> list[Result]:
     several_runs = len({run.name for _, run in members}) > 1
     seen: Counter[str] = Counter()
     results = []
     for evaluation, run in members:
-        label = evaluation.label + f" ({run.name})" * several_runs
+        label = f"{evaluation.label} ({run.name})" if several_runs else evaluation.label
         seen[label] += 1
-        results.append(Result(label + (f" #{seen[label]}" * (seen[label] > 1)), evaluation, run))
+        if seen[label] > 1:
+            label += f" #{seen[label]}"
+        results.append(Result(label, evaluation, run))
     return results
 
 
 def describe_protocol(cv: str) -> str:
     """Put a protocol such as ``kfold:5`` into words."""
-    cv, centred, count = cv.partition(CENTRED)
+    cv, _, controls = cv.partition(LOCAL_CONTROLS)
     kind, _, size = cv.partition(":")
     percent, _, draws = size.partition("x")
-    return {
+    words = {
         "loso": "leave one subject out",
         "kfold": f"{size} folds by subject",
         "holdout": f"{percent}% of subjects held out" + (f" {draws} times" if draws else ""),
         "split": "the data set's own split",
         "site": "leave one site out",
         "external": "tested on another cohort",
-    }.get(kind, cv) + f", centred on {count} local controls" * bool(centred)
+    }.get(kind, cv)
+    return f"{words}, adapted with {controls} local controls" if controls else words

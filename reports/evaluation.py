@@ -128,7 +128,7 @@ class Evaluation:
     sites : mapping
         The site of each test subject, where the model was trained at other sites.
     local_controls : int
-        How many of each test site's controls the model was centred on. ``cv`` then ends in
+        How many of each test site's controls were used to adapt the model. ``cv`` then ends in
         ``+local:K``, and each repeat is another draw of them.
 
     Examples
@@ -170,7 +170,7 @@ class Evaluation:
     @property
     def label(self) -> str:
         """The model's name as a report shows it."""
-        return self.model + " (outdated)" * self.outdated
+        return f"{self.model} (outdated)" if self.outdated else self.model
 
     def predictions(self, level: str) -> Predictions:
         """Return the ``window`` or ``subject`` table as checked arrays."""

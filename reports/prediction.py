@@ -5,38 +5,48 @@ from typing import Any
 
 import numpy as np
 
+from eegdx.reports.comparison import describe_protocol
 from eegdx.reports.page.document import Document
 from eegdx.reports.page.figure import COLOURS, INK, Figure
-from eegdx.reports.page.scalp import sketch_scalp
-from eegdx.reports.page.sketch import Chart, Sketch
+from eegdx.reports.page.scalp import draw_scalp
+from eegdx.reports.page.svg import Chart, SvgDrawing
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import shortened
+from eegdx.reports.page.wording import shortened, version_named
 
 Record = Mapping[str, Any]
 
 #: The markers that are shown: each one's title, format, and sign in a slowed EEG.
 MARKERS = {
-    "rbp_delta": ("Delta share", ".0%", 1),
-    "rbp_theta": ("Theta share", ".0%", 1),
-    "rbp_alpha": ("Alpha share", ".0%", -1),
+    "rbp_delta": ("Relative delta", ".0%", 1),
+    "rbp_theta": ("Relative theta", ".0%", 1),
+    "rbp_alpha": ("Relative alpha", ".0%", -1),
     "log-theta-alpha": ("log theta/alpha", ".2f", 1),
     "peak-frequency": ("Peak, Hz", ".1f", -1),
 }
 # A map's colours end this many SDs from the controls' mean.
 MAP_SDS = 4
-_RESULT_SHARES = ("lean_right", "answered", "answered_wrongly")
+_RESULT_SHARES = {
+    "lean_right": "Likeliest class is right",
+    "answered": "Answered",
+    "answered_wrongly": "Answered wrongly",
+}
 
 
-def prediction_page(card: Record, people: Sequence[Record], level: float) -> str:
-    """Return the HTML for a model's card, and each person's row of the table with recordings."""
+def prediction_page(card: Record, people: Sequence[Record], level: float, version: str = "") -> str:
+    """Return the HTML for a model's card, and each person's row of the table with recordings.
+
+    ``version`` is that of the eegdx that predicted. The card holds that of the one that trained.
+    """
     scores = {s["metric"]: s for s in card["performance"] if s["level"] == "subject"}
     classes, site = [group["name"] for group in card["groups"]], card["site"]
     norms, whose = (site["norms"], "the site's") if site else (card["norms"], "the training")
-    return Document().render(
+    return Document(version=version).render(
         "prediction.html",
         title="eegdx prediction",
         card=card,
         level=level,
+        trained_with=version_named("eegdx", card["versions"]),
+        protocol=describe_protocol(card["cv"]),
         classes=classes,
         accuracy=scores["accuracy"],
         everyone=_everyone(people, classes),
@@ -62,7 +72,7 @@ def _everyone(people: Sequence[Record], classes: Sequence[str]) -> Table:
             "Answer": person["predicted"] or "none",
             **{f"P({c})": person[f"p_{c}"] if person["leans"] else None for c in classes},
             "Seconds used": person["usable_s"],
-            "Why none": person["reason"].partition(":")[0],
+            "Why no answer": person["reason"].partition(":")[0],
             "Notice": "; ".join(x.partition(":")[0] for x in person["notice"].split("; ")),
         }
         for person in people
@@ -74,11 +84,11 @@ def _everyone(people: Sequence[Record], classes: Sequence[str]) -> Table:
 
 def _results(card: Record) -> Table | None:
     headings = {"cohort": "Cohort", "use": "Use", "diagnosis": "Class", "people": "People"}
-    shares = {key: key.replace("_", " ").capitalize() for key in _RESULT_SHARES}
-    rows = [{title: x[key] for key, title in (headings | shares).items()} for x in card["results"]]
-    formats = {"People": "d"} | dict.fromkeys(shares.values(), ".0%")
+    headings |= _RESULT_SHARES
+    rows = [{title: x[key] for key, title in headings.items()} for x in card["results"]]
+    formats = {"People": "d"} | dict.fromkeys(_RESULT_SHARES.values(), ".0%")
     note = "Shares of a row's people, at the 90% level."
-    return Table("What it did at each site", rows, formats, note) if rows else None
+    return Table("Its results at each site", rows, formats, note) if rows else None
 
 
 def _longest(person: Record) -> Record | None:
@@ -95,31 +105,31 @@ def _marker_table(recording: Record, norms: Record, whose: str) -> Table:
         if "all" in norms.get(name, {}):
             mean, sd = norms[name]["all"]
             row["Controls"] = f"{mean:{form}} ± {sd:{form}}".replace("-", "−")
-            row["SDs away"] = (value - mean) / sd
+            row["z score"] = (value - mean) / sd
         rows.append(row)
     against = f"Mean ± SD of {whose} controls." if norms else "The model holds no controls' values."
-    formats = {"This person": "", "Controls": "", "SDs away": "+.1f"}
-    note = f"Mean over the channels of {recording['name']}; shares are of 2-30 Hz. {against}"
+    formats = {"This person": "", "Controls": "", "z score": "+.1f"}
+    note = f"Mean over the channels of {recording['name']}; power is relative to 2-30 Hz. {against}"
     return Table("Slowing markers", rows, formats, note)
 
 
 def _marker_maps(recording: Record, norms: Record, whose: str) -> Figure | None:
     positions, step = recording["quality"]["positions"], 124
-    sites = [c for c in positions if all(c in norms.get(name, {}) for name in MARKERS)]
-    if len(sites) < 4:
+    channels = [c for c in positions if all(c in norms.get(name, {}) for name in MARKERS)]
+    if len(channels) < 4:
         return None
-    sketch = Sketch(step * len(MARKERS), 160)
+    drawing = SvgDrawing(step * len(MARKERS), 160)
     for column, (name, (title, _, sign)) in enumerate(MARKERS.items()):
-        mean, sd = np.array([norms[name][site] for site in sites]).T
-        away = (np.array([recording["markers"][name][site] for site in sites]) - mean) / sd
+        mean, sd = np.array([norms[name][c] for c in channels]).T
+        z = (np.array([recording["markers"][name][c] for c in channels]) - mean) / sd
         x = step * (column + 0.5)
-        sketch.text(x, 8, title)
-        sketch_scalp(sketch, x, 82, 52, sign * away / MAP_SDS, [positions[site] for site in sites])
-        sketch.text(x, 148, f"{away.min():+.1f} to {away.max():+.1f} SD".replace("-", "−"))
-    return sketch.figure(
+        drawing.text(x, 8, title)
+        draw_scalp(drawing, x, 82, 52, sign * z / MAP_SDS, [positions[c] for c in channels])
+        drawing.text(x, 148, f"{z.min():+.1f} to {z.max():+.1f} SD".replace("-", "−"))
+    return drawing.figure(
         f"Slowing markers against {whose} controls",
         "The nose is up. Red is slower than the controls' mean: more delta and theta, less alpha, "
-        f"a lower peak. Blue is the opposite, and the darkest shades are {MAP_SDS} SD away.",
+        f"a lower peak. Blue is the opposite, and the darkest shades are at {MAP_SDS} SD.",
     )
 
 
@@ -164,5 +174,5 @@ def _spectra(card: Record, person: Record) -> Figure | None:
     chart.legend(chart.left, 10, legend)
     return chart.figure(
         "Spectrum against the training groups",
-        "Mean over channels. Each group's line is its median, and its shade holds 80% of it.",
+        "Mean over channels. Each group's line is its median, and its band holds 80% of it.",
     )

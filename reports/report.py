@@ -45,7 +45,7 @@ def build_report(study: Study, folder: str | None = None) -> Report:
     >>> "No model has been evaluated" in build_report(Study([RunSummary("pilot")])).html
     True
     """
-    document = Document(folder)
+    document = Document(folder, study.version)
     chapters = []
     for title, modules in CHAPTERS.items():
         sections = []

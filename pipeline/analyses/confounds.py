@@ -23,19 +23,19 @@ from eegdx.pipeline.validation.protocols import Fold, Protocol, usable_folds
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.reports.evaluation import Predictions
 
-FACTS = ("age", "sex", "site", "length")
+CONFOUNDS = ("age", "sex", "site", "length")
 _CATEGORIES = ("sex", "site")
 
 
 def no_eeg_baselines(run: RunFolder, record: EvaluationRecord, workers: Workers) -> Tables:
-    """Return ``audit-no-eeg``: each fact's score and that of all, on the evaluation's folds."""
+    """Return ``audit-no-eeg``: each confound's score and that of all, on the same folds."""
 
     def compute() -> Tables:
         task, cohort = record.task, run.cohort
         people = subject_facts(cohort, task)
         folds = evaluation_folds(cohort, record)
-        # That a value is missing can itself give a class away.
-        varying = [name for name in FACTS if people[name].nunique(dropna=False) > 1]
+        # That a value is missing can itself reveal a class.
+        varying = [name for name in CONFOUNDS if people[name].nunique(dropna=False) > 1]
         sets = {name: [name] for name in varying} | ({"together": varying} if varying[1:] else {})
         rows = []
         for name, facts in sets.items():
@@ -46,7 +46,7 @@ def no_eeg_baselines(run: RunFolder, record: EvaluationRecord, workers: Workers)
             rows.append(note | metric_columns(found, record.seed, record.cv))
         rows += [
             {"predictor": name, "note": "unknown" if people[name].isna().all() else "all alike"}
-            for name in FACTS
+            for name in CONFOUNDS
             if name not in varying
         ]
         return {"audit-no-eeg": pd.DataFrame(rows)}
@@ -78,7 +78,7 @@ def evaluation_folds(cohort: CleanedCohort, record: EvaluationRecord) -> list[Fo
 
 
 def subject_facts(cohort: CleanedCohort, task: Task) -> pd.DataFrame:
-    """Return ``label`` and ``FACTS`` by subject; ``length`` is a recording's usable minutes."""
+    """Return ``label`` and ``CONFOUNDS`` by subject; ``length`` is a recording's usable minutes."""
     recordings = pd.DataFrame(
         {
             **item.recording.model_dump(include={"subject", "age", "sex", "site"}),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from eegdx.classifiers.arguments import argument
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.features.spectrum_shape import safe_log10
 from eegdx.pipeline.analyses.refit import quick_protocol, spread_rows
@@ -93,7 +94,7 @@ def mixture_likelihoods(spectra: Spectra, folds: Sequence[Fold], seed: int) -> p
             if own.sum() < 2:
                 raise InputError(
                     f"fold {fold.number} trains on under two windows of {name}, too few to fit "
-                    "its mixture. Use another --cv."
+                    f"its mixture. Use another {argument('cv')}."
                 )
             modes = np.clip(len(set(spectra.subjects[own])) // _SUBJECTS_PER_MODE, 1, MODES)
             mixture = GaussianMixture(int(modes), reg_covar=0.05, random_state=seed)

@@ -46,7 +46,7 @@ def site_checks(refit: Refit) -> Tables:
             groups["controls"] = known[known["label"] == record.task.classes.index(CONTROL)]
         rows = [
             {"people": name, "features": "spectra" if is_signal else str(spec)}
-            | _tell_sites(features, group["site"], refit)
+            | _predict_site(features, group["site"], refit)
             for name, group in groups.items()
         ]
         confounding = class_by_site(people, record.task.classes)
@@ -58,7 +58,7 @@ def site_checks(refit: Refit) -> Tables:
 def class_by_site(people: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
     """Return each site's count of each class, with two measures of how far they go together.
 
-    ``cramers_v`` is 0 where all sites have the same mix and 1 where a site gives the class away.
+    ``cramers_v`` is 0 where all sites have the same mix and 1 where the site decides the class.
     ``site_alone`` is the balanced accuracy of the best guess from the site, on these same people.
     """
     from scipy.stats.contingency import association
@@ -86,9 +86,9 @@ def artefact_baselines(run: RunFolder, record: EvaluationRecord, workers: Worker
         labels = subject_facts(run.cohort, task)["label"]
         muscle = subject_means(run, MUSCLE, workers)
         tables = {"mains hum": mains_hum(run), "muscle": muscle}
-        for site in TEMPORAL:
-            if len((own := muscle.filter(regex=f"_{site}$")).columns):
-                tables[f"muscle at {site}"] = own
+        for channel in TEMPORAL:
+            if len((own := muscle.filter(regex=f"_{channel}$")).columns):
+                tables[f"muscle at {channel}"] = own
         rows = []
         for name, table in tables.items():
             table = table.reindex(labels.index)
@@ -113,9 +113,9 @@ def mains_hum(run: RunFolder) -> pd.DataFrame:
             hertz, level = (np.array(quality["spectrum"][k]) for k in ("freqs_hz", "before_db"))
             row = {"subject": item.recording.subject}
             for mains in (mains for mains in MAINS_HZ if mains + _FLANK_HZ <= hertz.max()):
-                away = np.abs(hertz - mains)
-                flanks = level[(away > _PEAK_HZ) & (away <= _FLANK_HZ)]
-                row[f"{mains} Hz"] = level[away <= _PEAK_HZ].max() - np.median(flanks)
+                distance = np.abs(hertz - mains)
+                flanks = level[(distance > _PEAK_HZ) & (distance <= _FLANK_HZ)]
+                row[f"{mains} Hz"] = level[distance <= _PEAK_HZ].max() - np.median(flanks)
             rows.append(row)
     table = pd.DataFrame(rows, columns=["subject", *(f"{mains} Hz" for mains in MAINS_HZ)])
     return table.groupby("subject").mean().dropna(axis=1)
@@ -135,7 +135,7 @@ def subject_means(
     return pd.DataFrame(means, subjects, spec.feature_names(usable[0][1])).groupby(level=0).mean()
 
 
-def _tell_sites(features: pd.DataFrame, site_of: pd.Series, refit: Refit) -> dict:
+def _predict_site(features: pd.DataFrame, site_of: pd.Series, refit: Refit) -> dict:
     """Score a regression that tells the sites apart, among those that have two people or more."""
     site_of = site_of[site_of.map(site_of.value_counts()) >= 2]
     labels, sites = pd.factorize(site_of, sort=True)

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegdx.reports.evaluation import Predictions
-from eegdx.reports.statistics.metrics import score
-
-REPORTED = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
+from eegdx.reports.statistics.metrics import MAIN_METRICS, score
 
 
 def estimate_columns(name: str, estimate: tuple[Any, Any, Any]) -> dict[str, Any]:
@@ -18,9 +16,9 @@ def estimate_columns(name: str, estimate: tuple[Any, Any, Any]) -> dict[str, Any
 
 
 def metric_columns(predictions: Predictions, seed: int, cv: str) -> dict[str, Any]:
-    """Return each of ``REPORTED`` with its interval under the protocol ``cv``."""
+    """Return each of ``MAIN_METRICS`` with its interval under the protocol ``cv``."""
     scores = score(predictions, seed=seed, cv=cv)
-    return {k: v for name in REPORTED for k, v in estimate_columns(name, scores[name]).items()}
+    return {k: v for name in MAIN_METRICS for k, v in estimate_columns(name, scores[name]).items()}
 
 
 def long_table(axes: Mapping[str, Any], **arrays: np.ndarray) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Reads run folders into the plain data that a report is made from."""
 
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +23,7 @@ from eegdx.pipeline.store.revisions import EARLIER_CLEANING
 from eegdx.pipeline.store.signals import read_quality
 from eegdx.reports import RunSummary, Study
 from eegdx.reports.page.wording import counted, listing
-from eegdx.reports.study import EXCLUSION_COLUMNS, RECORDING_COLUMNS
+from eegdx.reports.run_summary import EXCLUSION_COLUMNS, RECORDING_COLUMNS
 
 #: A section finds the tables of one of these commands under its name.
 ANALYSES = ("audit", "reliability", "physiology", "explain")
@@ -79,7 +79,7 @@ def _summarise(run: RunFolder, name: str, cohort: CleanedCohort, source: str) ->
         },
         recipe={**recipe.model_dump(mode="json"), "departures": departures},
         commands=record.commands,
-        versions=_versions([record.versions, *(e.versions for e in evaluations)]),
+        versions=_versions(quality.values(), evaluations),
         analyses={command: read_analyses(run, command) for command in ANALYSES},
         outdated=_outdated(run),
     )
@@ -88,7 +88,7 @@ def _summarise(run: RunFolder, name: str, cohort: CleanedCohort, source: str) ->
 def _outdated(run: RunFolder) -> list[str]:
     analyses = (item.name.split("/")[0] for item in current_analyses(run) if item.outdated)
     commands = dict.fromkeys(f"the results of eegdx {kind.split('-')[0]}" for kind in analyses)
-    return [*["the cleaned signals"] * run.cohort.outdated, *commands]
+    return ["the cleaned signals", *commands] if run.cohort.outdated else list(commands)
 
 
 def _quality(run: RunFolder, recording: CleanedRecording) -> dict[str, Any] | None:
@@ -128,10 +128,15 @@ def _notes(cohort: CleanedCohort, quality: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _versions(recorded: list[dict[str, str]]) -> dict[str, str]:
-    """A library that was upgraded between two commands has both of its versions listed."""
-    names = dict.fromkeys(name for versions in recorded for name in versions)
-    return {name: " / ".join(sorted({v[name] for v in recorded if name in v})) for name in names}
+def _versions(
+    quality: Iterable[dict[str, Any]], evaluations: list[EvaluationRecord]
+) -> dict[str, str]:
+    """Every version that cleaned or fitted. Those of later commands did none of that work."""
+    found = defaultdict(set)
+    for versions in (*(q.get("versions", {}) for q in quality), *(e.versions for e in evaluations)):
+        for name, several in versions.items():
+            found[name].update(several.split(", "))
+    return {name: " / ".join(sorted(versions)) for name, versions in found.items()}
 
 
 def _changes_to_recipe(recipe: Recipe, evaluations: list[EvaluationRecord]) -> list[str]:

@@ -59,7 +59,7 @@ class Analysis:
         return digest(_revision(), self.kind, self.basis, self.settings)
 
 
-class Listed(NamedTuple):
+class StoredAnalysis(NamedTuple):
     """An analysis that still holds; ``outdated`` if this version would compute it otherwise."""
 
     name: str
@@ -86,7 +86,7 @@ def get_or_compute(run: RunFolder, analysis: Analysis, compute: Callable[[], Tab
     return _read(run, analysis.key)
 
 
-def current_analyses(run: RunFolder, command: str = "") -> list[Listed]:
+def current_analyses(run: RunFolder, command: str = "") -> list[StoredAnalysis]:
     """Return the intact analyses that still hold: one command's, or all."""
     index = {name: item for name, item in _index(run).items() if name.startswith(command)}
     if not index:
@@ -97,7 +97,9 @@ def current_analyses(run: RunFolder, command: str = "") -> list[Listed]:
         old_signals = record.revisions["cleaning"] != REVISIONS["cleaning"]
         outdated |= {record.key: record.outdated, _folds_key(record): old_signals}
     return [
-        Listed(name, item["key"], outdated[item["basis"]] or item["revision"] != _revision())
+        StoredAnalysis(
+            name, item["key"], outdated[item["basis"]] or item["revision"] != _revision()
+        )
         for name, item in index.items()
         if item["basis"] in outdated and run.entry("analyses", item["key"]).is_intact()
     ]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from eegdx.reports.charts.heads import draw_head
+from eegdx.reports.charts.topomaps import draw_topomap
+from eegdx.reports.dataframes import grid, parts
 from eegdx.reports.page.figure import BLUE, NARROW, WIDE, Figure, plot
-from eegdx.reports.page.stored import grid, parts
 from eegdx.reports.page.wording import shortened
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def shap_chart(title: str, shap: pd.DataFrame) -> Figure:
         bars.set(yticks=[], ylim=matrix.get_ylim(), title="Sum by row")
         bars.locator_params(axis="x", nbins=2)
         limits = 0, channels["mean_abs_shap"].max()
-        image = draw_head(head, channels, "mean_abs_shap", limits, named=True)
+        image = draw_topomap(head, channels, "mean_abs_shap", limits, named=True)
         canvas.colorbar(image, ax=head, label="Sum by channel", ticks=MaxNLocator(3), **_SCALE)
 
     caption = "Brighter means that the model's answer depended more on it."
@@ -55,7 +55,7 @@ def kernel_chart(title: str, kernels: pd.DataFrame) -> Figure:
         panels, weights = canvas.subplots(1, 2), kernels["mean_abs_weight"]
         for axes, ((marker,), rows) in zip(panels, parts(kernels, "marker"), strict=True):
             limits = weights.min(), weights.max()
-            image = draw_head(axes, rows, "mean_abs_weight", limits, named=True)
+            image = draw_topomap(axes, rows, "mean_abs_weight", limits, named=True)
             axes.set_title(_MARKER_NAMES[marker])
         scale = canvas.colorbar(image, ax=panels, location="bottom", shrink=0.6, aspect=18)
         scale.set_label("Mean |weight|")

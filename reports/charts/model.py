@@ -12,7 +12,7 @@ from eegdx.reports.charts.overview import (
 )
 from eegdx.reports.comparison import Result
 from eegdx.reports.page.figure import BLUE, GREY, ORANGE, PALE, Figure
-from eegdx.reports.page.sketch import CHARACTER_WIDTH, Chart, Sketch
+from eegdx.reports.page.svg import CHARACTER_WIDTH, Chart, SvgDrawing
 from eegdx.reports.page.wording import shortened
 from eegdx.reports.statistics.metrics import confusion_matrix
 from eegdx.reports.statistics.resampling import ratio
@@ -32,7 +32,7 @@ def _unit_chart(result: Result, x_label: str, y_label: str, left: float = 0.0) -
     return chart
 
 
-def roc_sketch(result: Result, title: str) -> Figure:
+def roc_figure(result: Result, title: str) -> Figure:
     """ROC curves per subject and per window."""
     chart = _unit_chart(result, "1 − specificity", "Sensitivity")
     for level, colour, dashed in LEVEL_STYLES:
@@ -42,52 +42,53 @@ def roc_sketch(result: Result, title: str) -> Figure:
     return chart.figure(f"ROC curves: {title}")
 
 
-def reliability_sketch(result: Result, title: str) -> Figure:
+def reliability_figure(result: Result, title: str) -> Figure:
     """Accuracy against confidence, per subject and per window."""
     lowest = lowest_confidence(list(result.predictions.values()))
-    chart = _unit_chart(result, "Confidence in the answer", "Share right", lowest)
+    chart = _unit_chart(result, "Confidence", "Accuracy", lowest)
     for level, colour, dashed in LEVEL_STYLES:
         draw_reliability(chart, result.predictions[level], colour, dashed)
-    return chart.figure(f"Reliability: {title}", f"Hollow: fewer than {MIN_BIN_ROWS} answers.")
+    return chart.figure(f"Reliability: {title}", f"Hollow: fewer than {MIN_BIN_ROWS} predictions.")
 
 
-def confusion_sketch(result: Result, title: str) -> Figure:
+def confusion_figure(result: Result, title: str) -> Figure:
     """The subjects' confusion matrix, shaded by the share of each true class."""
     counts, classes = confusion_matrix(result.predictions["subject"]), result.evaluation.classes
     names = [shortened(name, 12) for name in classes]
     longest = CHARACTER_WIDTH * max(map(len, names))
     cell, left = max(214 // len(names), 40), round(32 + longest)
     side, turned = cell * len(names), longest > cell - 4
-    sketch = Sketch(left + side + 14, 26 + side + (round(32 + longest) if turned else 40))
+    drawing = SvgDrawing(left + side + 14, 26 + side + (round(32 + longest) if turned else 40))
     shares = ratio(counts, counts.sum(axis=1, keepdims=True))
     for (row, column), share in np.ndenumerate(np.nan_to_num(shares)):
         x, y = left + cell * column, 26 + cell * row
         shade = {"fill": BLUE, "fill_opacity": round(0.04 + 0.56 * share, 2), "stroke": "#fff"}
-        sketch.add("rect", "", x=x, y=y, width=cell, height=cell, **shade)
-        sketch.text(
+        drawing.add("rect", "", x=x, y=y, width=cell, height=cell, **shade)
+        drawing.text(
             x + cell / 2, y + cell / 2 - 7, f"{counts[row, column]:,.1f}".removesuffix(".0")
         )
         if counts[row].any():
-            sketch.text(x + cell / 2, y + cell / 2 + 8, f"({share:.0%})")
+            drawing.text(x + cell / 2, y + cell / 2 + 8, f"({share:.0%})")
     for index, name in enumerate(names):
         middle = cell * (index + 0.5)
-        sketch.text(left - 6, 26 + middle, name, "end")
-        sketch.text(left + middle, side + 37, name, "end" if turned else "middle", turned)
-    sketch.text(10, 26 + side / 2, "True class", turned=True)
-    sketch.text(left + side / 2, sketch.height - 11, "Predicted class")
-    sketch.text(left + side / 2, 10, "subjects" + ", SIMULATED" * result.run.simulated)
-    return sketch.figure(f"Confusion matrix: {title}", "Means over repeats." * (result.repeats > 1))
+        drawing.text(left - 6, 26 + middle, name, "end")
+        drawing.text(left + middle, side + 37, name, "end" if turned else "middle", turned)
+    drawing.text(10, 26 + side / 2, "True class", turned=True)
+    drawing.text(left + side / 2, drawing.height - 11, "Predicted class")
+    drawing.text(left + side / 2, 10, "subjects, SIMULATED" if result.run.simulated else "subjects")
+    caption = "Means over repeats." if result.repeats > 1 else ""
+    return drawing.figure(f"Confusion matrix: {title}", caption)
 
 
-def violin_sketch(result: Result, title: str) -> Figure:
+def violin_figure(result: Result, title: str) -> Figure:
     """The spread of each subject's windows, in the probability of the true class."""
     windows, classes = result.predictions["window"], result.evaluation.classes
-    belief = windows.probabilities[np.arange(len(windows.truth)), windows.truth]
+    of_true_class = windows.probabilities[np.arange(len(windows.truth)), windows.truth]
     table = result.evaluation.windows
     rows = table.groupby("subject").indices
     # The repeats of a single window differ by seed, which is no spread of windows.
     several = table.duplicated(["subject", "repeat"]).to_numpy()
-    order = result.belief.sort_values(kind="stable")
+    order = result.true_class_probability.sort_values(kind="stable")
     keys = sorted(order.index, key=lambda key: classes.index(key[1]))
     caption = (
         "A violin holds one subject's windows, and its dot is the subject's probability. "
@@ -114,7 +115,7 @@ def violin_sketch(result: Result, title: str) -> Figure:
             chart.line([edge, edge], [chart.top - 18, chart.bottom], GREY if index else PALE)
             chart.text(edge + 5, 12, shortened(key[1], 20), "start")
         if several[rows[key[0]]].any():
-            _violin(chart, x, belief[rows[key[0]]], 0.45 * pitch, wrong)
+            _violin(chart, x, of_true_class[rows[key[0]]], 0.45 * pitch, wrong)
         chart.dot(x, float(chart.y(probability[key])), 2.4, ORANGE if wrong else BLUE, wrong)
         chart.text(x, chart.bottom + 7, names[index], "end", turned=True)
     mark_simulated(chart, result.run.simulated)

@@ -6,9 +6,10 @@ import pandas as pd
 from eegdx.reports.comparison import Comparison
 from eegdx.reports.evaluation import Predictions
 from eegdx.reports.page.figure import BLUE, COLOURS, GREY, INK, ORANGE, Figure, ramp
-from eegdx.reports.page.sketch import CHARACTER_WIDTH, DASHES, Chart, Sketch
+from eegdx.reports.page.svg import CHARACTER_WIDTH, DASHES, Chart, SvgDrawing
 from eegdx.reports.page.wording import shortened
 from eegdx.reports.statistics.calibration import reliability_curve
+from eegdx.reports.statistics.metrics import METRICS
 from eegdx.reports.statistics.roc import mean_roc_curve
 
 #: More curves than this in one figure cannot be followed.
@@ -18,7 +19,7 @@ MAX_NAMED_SUBJECTS = 100
 MIN_BIN_ROWS = 5
 LEVEL_STYLES = (("subject", BLUE, False), ("window", ORANGE, True))
 _SHADES = 41
-_BELIEF_COLOURS = ramp(["#7f3b08", "#f0a03c", "#f7f7f7", "#968cbe", "#2d004b"], _SHADES)
+_PROBABILITY_COLOURS = ramp(["#7f3b08", "#f0a03c", "#f7f7f7", "#968cbe", "#2d004b"], _SHADES)
 
 
 def ranking_chart(comparison: Comparison) -> Figure:
@@ -26,7 +27,7 @@ def ranking_chart(comparison: Comparison) -> Figure:
     results, chance = comparison.results, 1 / len(comparison.classes)
     balanced = not np.isnan(comparison.best.scores["subject"]["balanced_accuracy"][0])
     metric = "balanced_accuracy" if balanced else "accuracy"
-    name = metric.replace("_", " ").capitalize()
+    name = METRICS[metric].title
     labels = [shortened(result.label, 24) for result in results]
     lowest = np.nanmin(
         [chance, *(x for r in results for s in r.scores.values() for x in s[metric])]
@@ -78,7 +79,7 @@ def reliability_chart(comparison: Comparison, level: str) -> Figure:
     results = comparison.results[:LEADING]
     lowest = lowest_confidence([result.predictions[level] for result in results])
     labels = [shortened(result.label) for result in results]
-    chart = _square(comparison, labels, "Confidence in the answer", "Share right", lowest)
+    chart = _square(comparison, labels, "Confidence", "Accuracy", lowest)
     for result, colour, dashes in zip(results, COLOURS, DASHES, strict=False):
         draw_reliability(chart, result.predictions[level], colour, dashes)
     caption = (
@@ -131,52 +132,54 @@ def _square(
 
 
 def _rest(comparison: Comparison) -> str:
-    more = len(comparison.results) > LEADING
-    return f" The {LEADING} leading models are shown; each model's details have its own." * more
+    if len(comparison.results) <= LEADING:
+        return ""
+    return f" The {LEADING} leading models are shown; each model's details have its own."
 
 
-def subjects_chart(comparison: Comparison, belief: pd.DataFrame) -> Figure:
-    """A map of ``belief``: the true class's probability, by (subject, diagnosis) and model."""
-    ease = belief.mean(axis=1).sort_values(kind="stable").index
-    belief = belief.loc[sorted(ease, key=lambda key: comparison.classes.index(key[1]))]
-    chance, (count, models) = 1 / len(comparison.classes), belief.shape
-    names = [shortened(subject, 16) for subject, _ in belief.index if count <= MAX_NAMED_SUBJECTS]
-    labels = [shortened(label, 28) for label in belief]
+def subjects_chart(comparison: Comparison, table: pd.DataFrame) -> Figure:
+    """A heat map of the true class's probability, by (subject, diagnosis) and model."""
+    ease = table.mean(axis=1).sort_values(kind="stable").index
+    table = table.loc[sorted(ease, key=lambda key: comparison.classes.index(key[1]))]
+    chance, (count, models) = 1 / len(comparison.classes), table.shape
+    names = [shortened(subject, 16) for subject, _ in table.index if count <= MAX_NAMED_SUBJECTS]
+    labels = [shortened(label, 28) for label in table]
     left = round(12 + CHARACTER_WIDTH * max(map(len, labels)))
     below = round(70 + CHARACTER_WIDTH * max(map(len, names), default=0))
     size = (left + 14 + (max(12 * count, 330) if names else 640), 24 + 22 * models + below)
     chart = Chart(size, (0, count), (-models, 0), (24, 14, below, left))
-    shades = np.interp(belief.to_numpy(float).T, (0, chance, 1), (0, 0.5, 1))
+    shades = np.interp(table.to_numpy(float).T, (0, chance, 1), (0, 0.5, 1))
     _draw_cells(chart, shades, left, chart.top, chart.right - left, chart.bottom - chart.top)
     for row, label in enumerate(labels):
         chart.text(left - 6, float(chart.y(-row - 0.5)), label, "end")
     for column, name in enumerate(names):
         chart.text(float(chart.x(column + 0.5)), chart.bottom + 5, name, "end", turned=True)
-    classes = belief.index.get_level_values(1)
+    classes = table.index.get_level_values(1)
     for name in classes.unique():
         edge = float(chart.x(np.argmax(classes == name)))
         chart.line([edge, edge], [4, chart.bottom], INK, 1.5)
         chart.text(edge + 5, 12, shortened(name, 20), "start")
 
     y = chart.height - 34
-    order = "Subjects, the hardest of each class first" + ", SIMULATED" * comparison.simulated
-    chart.text(left, y - 16, order, "start")
+    order = "Subjects, the hardest of each class first"
+    chart.text(left, y - 16, f"{order}, SIMULATED" if comparison.simulated else order, "start")
     _draw_cells(chart, np.linspace(0, 1, _SHADES)[None], left + 4, y, 164, 10)
     for step, tick in enumerate((0, chance, 1)):
         chart.text(left + 4 + 82 * step, y + 21, f"{tick:.2g}")
     chart.text(left + 176, y + 5, "P(true class)", "start")
     caption = "Purple is a confident right answer, orange a wrong one, white chance."
-    caption += " Grey was not tested." * bool(belief.isna().any(axis=None))
+    if table.isna().any(axis=None):
+        caption += " Grey was not tested."
     return chart.figure(f"Every subject under every model: {comparison.title}", caption)
 
 
 def _draw_cells(
-    sketch: Sketch, values: np.ndarray, x: float, y: float, width: float, height: float
+    drawing: SvgDrawing, values: np.ndarray, x: float, y: float, width: float, height: float
 ) -> None:
     """Fill a box with (rows, columns) of values from 0 to 1, as one path per shade."""
     shades = np.nan_to_num(np.rint(values * (_SHADES - 1)), nan=-1).astype(int)
     place = f"translate({x} {y}) scale({width / values.shape[1]:g} {height / len(values):g})"
     for shade in np.unique(shades):
         cells = "".join(f"M{column} {row}h1v1h-1z" for row, column in np.argwhere(shades == shade))
-        fill = GREY if shade < 0 else f"#{_BELIEF_COLOURS[shade].tobytes().hex()}"
-        sketch.add("path", d=cells, transform=place, fill=fill, shape_rendering="crispEdges")
+        fill = GREY if shade < 0 else f"#{_PROBABILITY_COLOURS[shade].tobytes().hex()}"
+        drawing.add("path", d=cells, transform=place, fill=fill, shape_rendering="crispEdges")

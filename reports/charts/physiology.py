@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from eegdx.features.bands import BANDS
-from eegdx.reports.charts.heads import draw_head, group_by_band
+from eegdx.reports.charts.topomaps import draw_topomap, group_by_band
+from eegdx.reports.dataframes import estimate, grid, parts
 from eegdx.reports.page.figure import GREY, NARROW, PALE, Figure, line_style, plot
-from eegdx.reports.page.stored import estimate, grid, parts
 from eegdx.reports.page.wording import shortened
 
 if TYPE_CHECKING:
@@ -43,13 +43,13 @@ def spectra_chart(title: str, spectra: pd.DataFrame, column: str, unit: str) -> 
     return plot(title, caption, draw, (NARROW + 0.6, 3.1))
 
 
-def heads_chart(title: str, caption: str, table: pd.DataFrame, column: str, unit: str) -> Figure:
+def topomaps_chart(title: str, caption: str, table: pd.DataFrame, column: str, unit: str) -> Figure:
     """A scalp map per group and band."""
     size = (0.4 + 0.98 * table["band"].nunique(), 0.95 + 0.98 * table["group"].nunique())
     return plot(
         title,
         f"{caption} Seen from above, nose up. Each band has its own scale.",
-        lambda canvas: group_by_band(canvas, table, column, unit, draw_head),
+        lambda canvas: group_by_band(canvas, table, column, unit, draw_topomap),
         size,
     )
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eegdx.reports.page.figure import BLUE, INK, Figure
-from eegdx.reports.page.scalp import sketch_scalp
-from eegdx.reports.page.sketch import Chart, Sketch, round_step
+from eegdx.reports.page.scalp import draw_scalp
+from eegdx.reports.page.svg import Chart, SvgDrawing, round_step
 from eegdx.reports.page.wording import shortened
 
 BEFORE = "#E69F00"  # much lighter than the blue, so the two also differ in grey print
@@ -15,7 +15,7 @@ SPECTRUM_RANGE_DB = 80
 MAPS_PER_ROW = 3
 
 
-def spectrum_sketch(quality: Mapping[str, Any]) -> Figure:
+def spectrum_figure(quality: Mapping[str, Any]) -> Figure:
     """The mean spectrum over channels, before and after."""
     spectrum = quality["spectrum"]
     freqs, before, after = (np.asarray(spectrum[k]) for k in ("freqs_hz", "before_db", "after_db"))
@@ -29,7 +29,7 @@ def spectrum_sketch(quality: Mapping[str, Any]) -> Figure:
     return chart.figure("Spectrum", "The mean over channels.")
 
 
-def trace_sketch(quality: Mapping[str, Any]) -> Figure | None:
+def trace_figure(quality: Mapping[str, Any]) -> Figure | None:
     """The seconds that cleaning changed most, before and after, on one scale."""
     trace = quality["trace"]
     before, after = np.asarray(trace["before_uv"], float), np.asarray(trace["after_uv"], float)
@@ -53,7 +53,7 @@ def trace_sketch(quality: Mapping[str, Any]) -> Figure | None:
         chart.text(chart.left - 5, float(chart.y(-row)), shortened(name, 6), "end")
     chart.line([chart.right + 6] * 2, chart.y([0, 1]), INK, 2)
     chart.text(chart.right + 8, 10, f"{spacing:g} µV", "end")
-    return chart.figure("Trace", "Where cleaning changed most." * (len(layers) > 1))
+    return chart.figure("Trace", "Where cleaning changed most." if len(layers) > 1 else "")
 
 
 def _layers(chart: Chart, before: np.ndarray, after: np.ndarray) -> list[tuple[np.ndarray, str]]:
@@ -72,7 +72,7 @@ def left_out_seconds(quality: Mapping[str, Any]) -> dict[str, float]:
     return dict(sorted(seconds.items(), key=lambda item: -item[1]))
 
 
-def timeline_sketch(quality: Mapping[str, Any]) -> Figure | None:
+def timeline_figure(quality: Mapping[str, Any]) -> Figure | None:
     """When signal was left out, a row per reason; None if nothing was left out or suspected."""
     rows = {
         f"{shortened(reason, 24)} ({seconds:.1f} s)": (quality["left_out"][reason], BEFORE)
@@ -94,18 +94,18 @@ def timeline_sketch(quality: Mapping[str, Any]) -> Figure | None:
     return chart.figure("Timeline", "What was left out, and why.")
 
 
-def component_sketch(quality: Mapping[str, Any]) -> Figure | None:
+def component_figure(quality: Mapping[str, Any]) -> Figure | None:
     """Scalp maps of the removed components; None if there are none."""
     components, positions = quality["removed_components"], quality["positions"]
     if not components:
         return None
     cell, height = 96, 126
     columns = min(max(len(components), 2), MAPS_PER_ROW)
-    sketch = Sketch(cell * columns, height * -(-len(components) // columns))
+    drawing = SvgDrawing(cell * columns, height * -(-len(components) // columns))
     for index, component in enumerate(components):
         x, y = cell * (index % columns + 0.5), height * (index // columns) + 48
-        sites = [positions[name] for name in component["channels"]]
-        sketch_scalp(sketch, x, y, 38, component["weights"], sites)
-        sketch.text(x, y + 50, f"{component['label']}, p {component['probability']:.2f}")
-        sketch.text(x, y + 65, f"{component['variance_share']:.1%} of var.")
-    return sketch.figure("Removed components", "Nose up; red and blue are opposite signs.")
+        electrodes = [positions[name] for name in component["channels"]]
+        draw_scalp(drawing, x, y, 38, component["weights"], electrodes)
+        drawing.text(x, y + 50, f"{component['label']}, p {component['probability']:.2f}")
+        drawing.text(x, y + 65, f"{component['variance_share']:.1%} of var.")
+    return drawing.figure("Removed components", "Nose up; red and blue are opposite signs.")

@@ -37,10 +37,12 @@ class Document:
     Attributes
     ----------
     folder : name of the folder beside the page that will hold ``files``; None to export nothing.
+    version : of the eegdx that makes the page, which states it; empty if it is unknown.
     files : the text of each exported table and figure, by a name that is safe as a path.
     """
 
     folder: str | None = None
+    version: str = ""
     files: dict[str, str] = field(default_factory=dict)
 
     def render(self, template: str, /, **context: Any) -> Markup:

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from eegdx.reports.page.figure import INK, ramp
-from eegdx.reports.page.sketch import Sketch
+from eegdx.reports.page.svg import SvgDrawing
 
 #: A map reaches this far, where the circle through Fpz, T4 and Oz has radius 1.
 HEAD_RADIUS = 1.15
@@ -37,18 +37,23 @@ def _interpolation(layout: tuple[tuple[float, float], ...], pixels: int) -> np.n
     """
     centres = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * HEAD_RADIUS
     grid = np.stack(np.meshgrid(centres, -centres), axis=-1).reshape(-1, 2)
-    sites = np.array(layout)
+    electrodes = np.array(layout)
 
     def basis(points: np.ndarray) -> np.ndarray:
-        squares = ((points[:, None] - sites) ** 2).sum(axis=2)
+        squares = ((points[:, None] - electrodes) ** 2).sum(axis=2)
         return np.column_stack([np.sqrt(1 + 4 * squares), np.ones(len(points))])
 
-    system = np.vstack([basis(sites), [*np.ones(len(sites)), 0]])
+    system = np.vstack([basis(electrodes), [*np.ones(len(electrodes)), 0]])
     return basis(grid) @ np.linalg.pinv(system)[:, :-1]
 
 
-def sketch_scalp(
-    sketch: Sketch, x: float, y: float, radius: float, values: Sequence[float], positions: Positions
+def draw_scalp(
+    drawing: SvgDrawing,
+    x: float,
+    y: float,
+    radius: float,
+    values: Sequence[float],
+    positions: Positions,
 ) -> None:
     """Draw a map of values from -1 (blue) to 1 (red), centred on the pixel ``x``, ``y``."""
     field = np.clip(scalp_field(values, positions), -1, 1)
@@ -58,10 +63,10 @@ def sketch_scalp(
     image.save(png, "PNG")
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
     side = 2 * radius
-    sketch.line([x - 6, x, x + 6], [y - radius + 1, y - radius - 7, y - radius + 1])
+    drawing.line([x - 6, x, x + 6], [y - radius + 1, y - radius - 7, y - radius + 1])
     box = {"x": x - radius, "y": y - radius, "width": side, "height": side}
-    sketch.add("image", href=source, style="clip-path:circle(50%)", text="", **box)
-    sketch.add("circle", cx=x, cy=y, r=radius, fill="none", stroke=INK)
+    drawing.add("image", href=source, style="clip-path:circle(50%)", text="", **box)
+    drawing.add("circle", cx=x, cy=y, r=radius, fill="none", stroke=INK)
     scale = radius / HEAD_RADIUS
     dots = "".join(f"M{x + scale * a:.0f} {y - scale * b:.0f}h0" for a, b in positions)
-    sketch.add("path", d=dots, stroke=INK, stroke_width=2, stroke_linecap="round")
+    drawing.add("path", d=dots, stroke=INK, stroke_width=2, stroke_linecap="round")

@@ -1,18 +1,6 @@
 """Numbers and lists as they are written in sentences and cells."""
 
-from collections.abc import Iterable
-
-METRIC_NAMES = {
-    "balanced_accuracy": "Balanced accuracy",
-    "accuracy": "Accuracy",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "precision": "Precision",
-    "f1": "F1",
-    "auc": "AUC",
-}
-#: The ``Table`` format of each metric's column.
-METRIC_FORMATS = {name: ".3f" if name == "AUC" else ".1%" for name in METRIC_NAMES.values()}
+from collections.abc import Iterable, Mapping
 
 
 def listing(items: Iterable[object], limit: int = 8, last: str = "and") -> str:
@@ -38,6 +26,14 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.{2 if seconds < 1 else 1}f} s"
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def version_named(name: str, versions: Mapping[str, str]) -> str:
+    """Return ``numpy 2.1``, or ``eegdx 0.3.0 (commit 1a2b3c4)``; the bare name if it is unknown."""
+    text = f"{name} {versions.get(name, '')}".strip()
+    if commit := versions.get(f"{name}-commit"):
+        text += f" (commit {commit})"
+    return text.replace(", ", " / ")  # several versions must not read as items of a list
 
 
 def shortened(text: object, limit: int = 36) -> str:

@@ -4,11 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.charts.trust import null_chart
-from eegdx.reports.page.stored import estimate, parts, records, stored_table
+from eegdx.reports.charts.audit_reliability import null_chart
+from eegdx.reports.dataframes import estimate, parts, records
+from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES, p_value
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.page.wording import p_value
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.study import Study
 
 TITLE = "Audit"
 _PREDICTORS = {"length": "recording length", "together": "all together"}
@@ -31,17 +33,17 @@ def _audit(study: Study, run: RunSummary) -> dict[str, Any]:
         ("by-sex", "Within each sex, per held-out subject", _by_sex),
         ("permutation", "Permutation test, in balanced accuracy over subjects", _permutation),
     ):
-        table = stored_table(run, f"audit-{name}")
+        table = run.analysis_table(f"audit-{name}")
         shown[name] = None if table is None else make(study.titled(caption, run), table)
     result_id = ("task", "model", "cv")
-    nulls = dict(parts(stored_table(run, "audit-null"), *result_id))
+    nulls = dict(parts(run.analysis_table("audit-null"), *result_id))
     shown["nulls"] = [
         null_chart(
             study.titled(f"Shuffled labels: {key[1]}, {key[0]}", run),
             nulls[key]["balanced_accuracy"],
             rows["observed"].iloc[0],
         )
-        for key, rows in parts(stored_table(run, "audit-permutation"), *result_id)
+        for key, rows in parts(run.analysis_table("audit-permutation"), *result_id)
     ]
     return shown
 
@@ -61,7 +63,9 @@ def _leakage(caption: str, table: pd.DataFrame) -> Table:
         for row in records(table)
     ]
     folds = " or ".join(map(str, table["window_folds"].unique()))
-    note = f"Windows were dealt into {folds} folds. The gap's interval pairs the subjects."
+    note = (
+        f"Windows were split at random into {folds} folds. The gap's interval pairs the subjects."
+    )
     return Table(caption, rows, {valid: ".1%", invalid: ".1%", "Gap": "+.1%"}, note)
 
 
@@ -78,7 +82,7 @@ def _no_eeg(caption: str, table: pd.DataFrame) -> Table:
     ]
     note = (
         "Logistic regression on the models' own folds. A score below chance says only that the "
-        "fact is of no use: holding a subject out moves the class's mean away from that subject."
+        "predictor is useless: holding a subject out moves the class's mean away from that subject."
     )
     return Table(caption, rows, METRIC_FORMATS, note)
 
@@ -96,7 +100,7 @@ def _site(caption: str, table: pd.DataFrame) -> Table:
     ]
     note = (
         "Logistic regression on each subject's mean features. Among controls, the mix of "
-        "diagnoses cannot give the site away."
+        "diagnoses cannot reveal the site."
     )
     return Table(caption, rows, METRIC_FORMATS | {"Chance": ".1%"}, note)
 
@@ -107,8 +111,8 @@ def _site_classes(caption: str, table: pd.DataFrame) -> Table:
     shown = records(table.drop_duplicates(["task", "site"]))
     rows = [{heading: row[column] for heading, column in columns.items()} for row in shown]
     note = (
-        "V is 0 where every site has the same mix of classes, and 1 where the site gives the class "
-        "away. The last column is the balanced accuracy of the best guess from the site."
+        "V is 0 where every site has the same mix of classes, and 1 where the site determines the "
+        "class. The last column is the balanced accuracy of the best guess from the site."
     )
     return Table(caption, rows, {"Cramér's V": ".2f", "From the site alone": ".1%"}, note)
 
@@ -155,4 +159,4 @@ def _permutation(caption: str, table: pd.DataFrame) -> Table:
 
 
 def _scores(row: dict[str, Any], *metrics: str) -> dict[str, Any]:
-    return {METRIC_NAMES[metric]: estimate(row, metric) for metric in metrics}
+    return metric_cells({metric: estimate(row, metric) for metric in metrics})

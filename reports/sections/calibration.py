@@ -5,16 +5,10 @@ from typing import Any
 from eegdx.reports.charts.overview import reliability_chart
 from eegdx.reports.comparison import Comparison
 from eegdx.reports.page.table import Table
-from eegdx.reports.statistics.calibration import BINS, calibration_scores
+from eegdx.reports.statistics.calibration import BINS, CALIBRATION_TITLES, calibration_scores
 from eegdx.reports.study import Study
 
 TITLE = "Calibration"
-HEADINGS = {
-    "ece": "Calibration error",
-    "brier": "Brier score",
-    "uncertainty_right": "Uncertainty when right",
-    "uncertainty_wrong": "Uncertainty when wrong",
-}
 LEVELS = ("subject", "window")
 
 
@@ -30,7 +24,7 @@ def _table(comparison: Comparison) -> Table:
     rows = [
         {"Model": result.label}
         | {
-            f"{HEADINGS[name]}, {level}s": value
+            f"{CALIBRATION_TITLES[name]}, {level}s": value
             for level in LEVELS
             for name, value in calibration_scores(result.predictions[level]).items()
         }

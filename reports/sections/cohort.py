@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from eegdx.reports.page.table import Table, known_columns
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.study import Study
 
 TITLE = "Cohort"
 UNLABELLED = "no diagnosis"

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from eegdx.reports.charts.explanations import kernel_chart, occlusion_chart, shap_chart
-from eegdx.reports.page.stored import parts, records, stored_table
+from eegdx.reports.dataframes import parts, records
 from eegdx.reports.page.table import Table
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.study import Study
 
 TITLE = "Explanations"
 _CHARTS = {
@@ -40,7 +41,7 @@ def build(study: Study) -> dict[str, Any] | None:
 
 
 def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
-    models = stored_table(run, "explain-models")
+    models = run.analysis_table("explain-models")
     models = pd.DataFrame(columns=["task", "model", "method"]) if models is None else models
     has_method = models["method"] != "none"
     tried = set(zip(models["task"], models["model"], strict=True))
@@ -65,7 +66,7 @@ def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
         "charts": [
             chart(study.titled(f"{title}: {model}, {task}", run), part)
             for name, (title, chart) in _CHARTS.items()
-            for (task, model, _), part in parts(stored_table(run, name), "task", "model", "cv")
+            for (task, model, _), part in parts(run.analysis_table(name), "task", "model", "cv")
         ],
         "impossible": impossible,
         "waiting": [

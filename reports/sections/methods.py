@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from eegdx.reports.comparison import describe_protocol
+from eegdx.reports.dataframes import parts
 from eegdx.reports.evaluation import Evaluation
-from eegdx.reports.page.stored import parts, stored_table
-from eegdx.reports.page.wording import counted, listing
+from eegdx.reports.page.wording import counted, listing, version_named
+from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.resampling import DESIGN_EFFECT, N_BOOT, design_effect
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.study import Study
 
 TITLE = "Methods"
 #: A work is listed where the text cites it by its key.
@@ -90,15 +91,15 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
         "eegdx, which builds on MNE-Python (Gramfort et al. 2013), and split at discontinuities."
     )
     if settings["eyes_closed_only"]:
-        yield "Where eye state was annotated, only spans with closed eyes were used."
+        yield "Where eye state was annotated, only eyes-closed segments were used."
     if untouched := [q for q in records if q["mode"] == "none"]:
-        why = ", as already cleaned" * (settings["mode"] == "auto")
+        why = ", which came already cleaned" if settings["mode"] == "auto" else ""
         yield f"Filtering and artefact removal were skipped for {among(untouched)}{why}."
     if notched := [q["mains_hz"] for q in records if q["mains_hz"]]:
         mains = listing((f"{hz:g}" for hz in sorted(set(notched))), last="or")
         yield (
-            f"Mains hum at {mains} Hz and its harmonics were notched out of {among(notched)} "
-            "with SciPy."
+            f"Line noise at {mains} Hz and its harmonics were removed from {among(notched)} by "
+            "notch filters (SciPy)."
         )
     filters = defaultdict(list)
     for q in records:
@@ -120,28 +121,28 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
         yield f"Segments were left out for these reasons: {listing(reasons, 12)}."
     if repaired := [q for q in records if q["asr_share"] is not None]:
         theirs = any("reconstruction was mne-denoise's" in n for q in repaired for n in q["notes"])
-        whose = "its own too" if theirs else "eegdx's own implementation"
+        whose = "also mne-denoise's" if theirs else "eegdx's own implementation"
         yield (
             "Artifact subspace reconstruction (Mullen et al. 2015) with a cutoff of "
             f"{settings['asr_cutoff']:g} was run on {among(repaired)}; mne-denoise calibrated it, "
             f"and the reconstruction was {whose}."
         )
-    if unmixed := [len(q["removed_components"]) for q in records if q["ica_components"]]:
+    if removed := [len(q["removed_components"]) for q in records if q["ica_components"]]:
         yield (
-            f"In {among(unmixed)}, independent components (extended infomax by Picard, Ablin et "
+            f"In {among(removed)}, independent components (extended infomax by Picard, Ablin et "
             "al. 2018) were removed where ICLabel (Pion-Tonachini et al. 2019) gave a probability "
             f"above {settings['eye_threshold']:g} for eye or {settings['muscle_threshold']:g} for "
             "muscle. The network was mne-icalabel's, and its inputs were computed by eegdx's own "
-            f"implementation. That removed a mean of {sum(unmixed) / len(unmixed):.1f} components."
+            f"implementation. That removed a mean of {sum(removed) / len(removed):.1f} components."
         )
     damaged = [q for q in records if q["bad_channels"]]
-    if mended := [q for q in damaged if not any("without repair" in n for n in q["notes"])]:
+    if repaired := [q for q in damaged if not any("without repair" in n for n in q["notes"])]:
         yield (
-            f"Bad or missing channels, found by eegdx's own rules, were interpolated in "
-            f"{among(mended)} by MNE-Python's spherical splines."
+            f"Bad or missing channels, found automatically by eegdx, were interpolated in "
+            f"{among(repaired)} by MNE-Python's spherical splines."
         )
-    if unmended := len(damaged) - len(mended):
-        yield f"Bad channels could not be interpolated in {counted(unmended, 'recording')}."
+    if unrepaired := len(damaged) - len(repaired):
+        yield f"Bad channels could not be interpolated in {counted(unrepaired, 'recording')}."
     for reference in Counter(q["reference"] for q in records):
         chosen = [q for q in records if q["reference"] == reference]
         yield f"The signals of {among(chosen)} were {REFERENCE_WORDS[reference]}."
@@ -159,8 +160,9 @@ def _edges(settings: Mapping[str, Any], record: Mapping[str, Any]) -> str:
 def _models(evaluations: Sequence[Evaluation]) -> Iterator[str]:
     by_input = defaultdict(list)
     for e in evaluations:
-        facts = "; ".join(filter(None, ["not part of eegdx" * e.outside, e.summary, e.citation]))
-        by_input[_describe_input(e.input)].append(e.model + f" ({facts})" * bool(facts))
+        origin = "not part of eegdx" if e.outside else ""
+        facts = "; ".join(filter(None, [origin, e.summary, e.citation]))
+        by_input[_describe_input(e.input)].append(f"{e.model} ({facts})" if facts else e.model)
     for description, names in by_input.items():
         models = list(dict.fromkeys(names))
         yield f"{description} evaluated {listing(models, 99)}."
@@ -191,7 +193,9 @@ def _validation(run: RunSummary) -> Iterator[str]:
     designs = defaultdict(list)
     for e in run.evaluations:
         repeats = e.subjects["repeat"].nunique()
-        design = describe_protocol(e.cv) + f" ({e.test_cohort})" * bool(e.test_cohort)
+        design = describe_protocol(e.cv)
+        if e.test_cohort:
+            design += f" ({e.test_cohort})"
         design += f"; {repeats} repeats from seed {e.seed}" if repeats > 1 else f"; seed {e.seed}"
         if e.local_controls:
             design += (
@@ -200,10 +204,10 @@ def _validation(run: RunSummary) -> Iterator[str]:
                 "training controls"
             )
         rule = "majority vote" if e.aggregate == "vote" else "mean probability"
-        designs[f"{design}; a subject's class by its windows' {rule}"].append(e)
+        designs[f"{design}; each subject classified by the {rule} of their windows"].append(e)
     for design, members in designs.items():
         models = dict.fromkeys(e.model for e in members)
-        of = f" with {listing(models, 99)}" * (len(designs) > 1)
+        of = f" with {listing(models, 99)}" if len(designs) > 1 else ""
         tasks = listing(dict.fromkeys(e.task for e in members), 99)
         yield f"The protocol for {tasks}{of} was: {design}."
     yield (
@@ -217,7 +221,7 @@ def _statistics(run: RunSummary) -> Iterator[str]:
     designs: dict[bool, Counter[tuple[str, str]]] = {True: Counter(), False: Counter()}
     for e in run.evaluations:
         designs[design_effect(e.cv, e.subjects["repeat"].nunique()) > 1][e.task, e.cv] += 1
-    crossed, fixed = designs[True], designs[False]
+    cross_validated, fixed = designs[True], designs[False]
     yield (
         "Metrics were computed from the pooled held-out predictions, per window and per "
         "subject, and averaged over any repeats. Their 95% intervals come from "
@@ -225,7 +229,7 @@ def _statistics(run: RunSummary) -> Iterator[str]:
     )
     if fixed:
         yield "On a fixed test set it used Jeffreys' prior, and took the trained model as given."
-    if crossed:
+    if cross_validated:
         yield (
             "Under cross-validation, where folds share training subjects, the number of subjects "
             f"was divided by a design effect of {DESIGN_EFFECT:g}, which eegdx calibrated by "
@@ -236,7 +240,7 @@ def _statistics(run: RunSummary) -> Iterator[str]:
     tests = {
         "a sign-flip test on a fixed test set": fixed,
         "a normal approximation to the sign-flip test under cross-validation, with that design "
-        "effect and with scores below chance taken as chance": crossed,
+        "effect and with scores below chance taken as chance": cross_validated,
     }
     if used := [test for test, groups in tests.items() if max(groups.values(), default=0) > 1]:
         yield (
@@ -245,7 +249,7 @@ def _statistics(run: RunSummary) -> Iterator[str]:
             "(Holm 1979)."
         )
     for (protocol, shuffles), rows in parts(
-        stored_table(run, "audit-permutation"), "protocol", "permutations"
+        run.analysis_table("audit-permutation"), "protocol", "permutations"
     ):
         pairs = dict.fromkeys(rows["model"] + " on " + rows["task"])
         yield (
@@ -254,7 +258,7 @@ def _statistics(run: RunSummary) -> Iterator[str]:
             f"({describe_protocol(protocol)})."
         )
     yield (
-        "Reliability was measured by the expected calibration error (Guo et al. 2017), the Brier "
+        "Calibration was measured by the expected calibration error (Guo et al. 2017), the Brier "
         "score, and the uncertainty on right and wrong answers (Mishra et al. 2025)."
     )
 
@@ -266,10 +270,10 @@ def _software(run: RunSummary) -> Iterator[str]:
         cleaned[tuple((q.get("versions") or {}).items())].append(q)
     for versions, records in cleaned.items():
         names = ["scipy", "mne"]
-        names += ["mne-denoise"] * any(q["asr_share"] is not None for q in records)
-        names += ["python-picard", "mne-icalabel", "torch"] * any(
-            q["ica_components"] for q in records
-        )
+        if any(q["asr_share"] is not None for q in records):
+            names.append("mne-denoise")
+        if any(q["ica_components"] for q in records):
+            names += ["python-picard", "mne-icalabel", "torch"]
         which = "the signals" if len(cleaned) == 1 else counted(len(records), "recording")
         yield (
             f"Preparing {which} used {_versioned(names, dict(versions))}."
@@ -293,4 +297,4 @@ def _software(run: RunSummary) -> Iterator[str]:
 def _versioned(libraries: Sequence[str], versions: Mapping[str, str]) -> str:
     known = {name.lower(): version for name, version in versions.items()}
     names = dict.fromkeys(["eegdx", "python", "numpy", *map(str.lower, libraries)])
-    return listing((f"{name} {known.get(name, '')}".strip() for name in names), 99)
+    return listing((version_named(name, known) for name in names), 99)

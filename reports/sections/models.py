@@ -3,14 +3,14 @@
 from typing import Any
 
 from eegdx.reports.charts.model import (
-    confusion_sketch,
-    reliability_sketch,
-    roc_sketch,
-    violin_sketch,
+    confusion_figure,
+    reliability_figure,
+    roc_figure,
+    violin_figure,
 )
 from eegdx.reports.comparison import Result
+from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES
 from eegdx.reports.statistics.metrics import confusion_matrix, score_classes
 from eegdx.reports.study import Study
 
@@ -30,9 +30,9 @@ def _card(result: Result, title: str) -> dict[str, Any]:
         "result": result,
         "table": _by_class(result, title),
         "figures": [
-            draw(result, title) for draw in (confusion_sketch, roc_sketch, reliability_sketch)
+            draw(result, title) for draw in (confusion_figure, roc_figure, reliability_figure)
         ],
-        "violins": violin_sketch(result, title),
+        "violins": violin_figure(result, title),
     }
 
 
@@ -51,13 +51,13 @@ def _by_class(result: Result, title: str) -> Table:
                     "Counting": f"{level}s",
                     "True class": name,
                     **dict(zip(called, counts, strict=True)),
-                    **{METRIC_NAMES[metric]: estimate for metric, estimate in own.items()},
+                    **metric_cells(own),
                 }
             )
-    repeated = result.repeats > 1
+    repeated, note = result.repeats > 1, "Each class is scored against the rest."
     return Table(
         f"Class by class: {title}",
         rows,
         {**METRIC_FORMATS, **dict.fromkeys(called, ",.1f" if repeated else ",.0f")},
-        "Each class is scored against the rest." + " Counts are means over repeats." * repeated,
+        f"{note} Counts are means over repeats." if repeated else note,
     )

@@ -4,11 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.charts.physiology import coherence_chart, heads_chart, spectra_chart
+from eegdx.reports.charts.physiology import coherence_chart, spectra_chart, topomaps_chart
+from eegdx.reports.dataframes import estimate, parts, records
 from eegdx.reports.page.figure import Figure
-from eegdx.reports.page.stored import estimate, parts, records, stored_table
 from eegdx.reports.page.table import Table
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.study import Study
 
 TITLE = "Physiology"
 
@@ -19,26 +20,28 @@ def build(study: Study) -> dict[str, Any] | None:
 
 def _shown(study: Study, run: RunSummary) -> dict[str, Any] | None:
     summary, spectra, power, pairs = (
-        stored_table(run, f"physiology-{name}")
+        run.analysis_table(f"physiology-{name}")
         for name in ("summary", "spectra", "band-power", "coherence")
     )
     if summary is None or spectra is None or power is None or pairs is None:
         return None
 
-    def heads(title: str, caption: str, table: pd.DataFrame, column: str, unit: str) -> Figure:
-        return heads_chart(study.titled(title, run), caption, table, column, unit)
+    def topomaps(title: str, caption: str, table: pd.DataFrame, column: str, unit: str) -> Figure:
+        return topomaps_chart(study.titled(title, run), caption, table, column, unit)
 
     percent = power.assign(percent=100 * power["relative_power"])
     maps = [
-        heads("Band power", "In dB above 1 µV².", power, "power_db", "dB"),
-        heads("Relative band power", "Share of a channel's power.", percent, "percent", "%"),
+        topomaps("Band power", "In dB above 1 µV².", power, "power_db", "dB"),
+        topomaps("Relative band power", "Share of a channel's power.", percent, "percent", "%"),
     ]
     pairs = pairs[pairs["channel"] != pairs["partner"]]
     if len(pairs):
         means = pairs.groupby(["group", "band", "channel"], as_index=False)["coherence"].mean()
         caption = "Each channel's mean coherence with the others (SCC)."
         maps.append(coherence_chart(study.titled("Coherence matrices", run), pairs))
-        maps.append(heads("Coherence by channel", caption, power.merge(means), "coherence", "SCC"))
+        maps.append(
+            topomaps("Coherence by channel", caption, power.merge(means), "coherence", "SCC")
+        )
     curves = [
         ("Group spectra", "density_db", "Power density (dB above 1 µV²/Hz)"),
         ("Relative group spectra", "relative_db", "Share of power per Hz (dB)"),

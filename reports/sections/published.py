@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from eegdx.reports.comparison import Result
+from eegdx.reports.page.metric_columns import METRIC_FORMATS
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.statistics.metrics import METRICS
+from eegdx.reports.study import Study
 
 TITLE = "Published figures"
 GAP, COVERS = "Accuracy less the paper's", "Interval covers it"
@@ -40,11 +42,11 @@ def _tables(study: Study, run: RunSummary) -> list[Table]:
         rows: list[dict[str, Any]] = []
         metrics = list(dict.fromkeys(metric for values in models.values() for metric in values))
         for model, values in models.items():
-            papers = {METRIC_NAMES.get(metric, metric): values.get(metric) for metric in metrics}
+            papers = {_heading(metric): values.get(metric) for metric in metrics}
             rows.append({"Model": model, "From": "the paper", **papers})
             ours = (r for r in results if (r.evaluation.model, r.evaluation.task) == (model, task))
             rows += [_our_row(result, level, metrics, values.get("accuracy")) for result in ours]
-        formats = {METRIC_NAMES.get(metric, metric): ".2%" for metric in metrics}
+        formats = {_heading(metric): ".2%" for metric in metrics}
         tables.append(
             Table(
                 study.titled(f"The paper's {source}: {task}, per {level}", run),
@@ -57,12 +59,17 @@ def _tables(study: Study, run: RunSummary) -> list[Table]:
     return tables
 
 
+def _heading(metric: str) -> str:
+    """A paper may give a metric that eegdx does not compute."""
+    return METRICS[metric].title if metric in METRICS else metric
+
+
 def _our_row(result: Result, level: str, metrics: list[str], paper: float | None) -> dict[str, Any]:
-    scores = result.scores[level]
+    scores, origin = result.scores[level], f"this run, {result.evaluation.cv}"
     row: dict[str, Any] = {
         "Model": result.evaluation.label,
-        "From": f"this run, {result.evaluation.cv}" + ", step budget" * result.capped,
-        **{METRIC_NAMES.get(metric, metric): scores.get(metric, np.nan) for metric in metrics},
+        "From": f"{origin}, step budget" if result.capped else origin,
+        **{_heading(metric): scores.get(metric, np.nan) for metric in metrics},
     }
     if paper is not None:
         value, low, high = scores["accuracy"]

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from eegdx.reports.charts.recording import (
-    component_sketch,
+    component_figure,
     left_out_seconds,
-    spectrum_sketch,
-    timeline_sketch,
-    trace_sketch,
+    spectrum_figure,
+    timeline_figure,
+    trace_figure,
 )
 from eegdx.reports.page.table import Table, known_columns
+from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.outliers import MIN_COHORT, OUTLIER_SCORE, robust_scores
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.study import Study
 
 TITLE = "Quality control"
 #: Recordings that are drawn on one page. Those of a larger cohort go on pages beside the report.
@@ -172,5 +173,5 @@ def _left_out_table(caption: str, panels: list[dict[str, Any]]) -> Table | None:
 
 
 def _draw(quality: Quality) -> list[Any]:
-    sketches = (spectrum_sketch, trace_sketch, component_sketch, timeline_sketch)
-    return list(filter(None, (sketch(quality) for sketch in sketches)))
+    figures = (spectrum_figure, trace_figure, component_figure, timeline_figure)
+    return list(filter(None, (drawing(quality) for drawing in figures)))

@@ -2,25 +2,33 @@
 
 import shlex
 from collections import defaultdict
+from enum import Enum
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from eegdx.reports.charts.overview import ranking_chart, roc_chart
-from eegdx.reports.comparison import BASELINE, CENTRED, Comparison, Result, rank_score
+from eegdx.reports.comparison import BASELINE, LOCAL_CONTROLS, Comparison, Result, rank_score
+from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES, counted, listing, p_value
+from eegdx.reports.page.wording import counted, listing, p_value
+from eegdx.reports.statistics.metrics import METRICS
 from eegdx.reports.study import Study
 
 TITLE = "Ranking"
-#: Whether a model beats the baseline, as a table's cell and as a sentence on all such models.
-_BEATS = {
-    "yes": "Better than the one-number baseline {}: {}.",
-    "not shown": "Not shown to beat the one-number baseline {}: {}.",
-    "no, worse": "Worse than the one-number baseline {}: {}.",
-    "untested": "Too few shared subjects for a test against {}: {}.",
-}
+
+
+class _Beats(Enum):
+    """Whether a model beats the baseline: a table's cell, and a sentence on all such models."""
+
+    YES = "yes", "Better than the one-number baseline {}: {}."
+    NOT_SHOWN = "not shown", "Not shown to beat the one-number baseline {}: {}."
+    WORSE = "no, worse", "Worse than the one-number baseline {}: {}."
+    UNTESTED = "untested", "Too few shared subjects for a test against {}: {}."
+
+    def __init__(self, cell: str, sentence: str) -> None:
+        self.cell, self.sentence = cell, sentence
 
 
 def build(study: Study) -> dict[str, Any]:
@@ -74,24 +82,22 @@ def verdict(comparison: Comparison) -> str:
 
 def _against_chance(result: Result) -> str:
     if result.permutation_p is None:
-        # The audit refits within one cohort, so it has no test of a result on another.
-        e = result.evaluation
+        e, untested = result.evaluation, f"Whether {result.label} is better than chance is untested"
+        if e.test_cohort or e.local_controls:  # the audit refits neither of these
+            return f"{untested}."
         flags = shlex.join(["--task", e.task, "--models", e.model])
-        how = f": eegdx audit {result.run.folder} {flags} tests it"
-        how *= not (e.test_cohort or e.local_controls)
-        return f"Whether {result.label} is better than chance is untested{how}."
+        return f"{untested}: eegdx audit {result.run.folder} {flags} tests it."
     finding = "shows" if result.beats_chance else "does not show"
     p = f"p = {result.permutation_p:.2g}"
     return f"The permutation test {finding} {result.label} to be better than chance ({p})."
 
 
-def _beats(comparison: Comparison, result: Result, baseline: Result) -> str:
-    """Return a key of ``_BEATS``."""
+def _beats(comparison: Comparison, result: Result, baseline: Result) -> _Beats:
     if (pair := comparison.pair(result, baseline)) is None:
-        return "untested"
+        return _Beats.UNTESTED
     if not pair.differs:
-        return "not shown"
-    return "yes" if pair.gain(result)[0] > 0 else "no, worse"
+        return _Beats.NOT_SHOWN
+    return _Beats.YES if pair.gain(result)[0] > 0 else _Beats.WORSE
 
 
 def _against_baseline(comparison: Comparison) -> list[str]:
@@ -102,8 +108,8 @@ def _against_baseline(comparison: Comparison) -> list[str]:
         if result is not baseline:
             groups[_beats(comparison, result, baseline)].append(result.label)
     return [
-        sentence.format(baseline.label, listing(groups[answer], 99))
-        for answer, sentence in _BEATS.items()
+        answer.sentence.format(baseline.label, listing(groups[answer], 99))
+        for answer in _Beats
         if answer in groups
     ]
 
@@ -118,18 +124,20 @@ def _baselines(comparison: Comparison) -> Table:
             "Permutation p": result.permutation_p,
         }
         if baseline and result is not baseline:
-            row[f"Beats {BASELINE}"] = _beats(comparison, result, baseline)
+            row[f"Beats {BASELINE}"] = _beats(comparison, result, baseline).cell
             if pair := comparison.pair(result, baseline):
                 row |= {"Difference": pair.gain(result), "Corrected p": pair.corrected_p}
         rows.append(row)
-    note = "Chance is tested by the audit's shuffles, with no correction for the number of models."
+    caption = "Against chance"
+    note = "The permutation test is the audit's, with no correction for the number of models."
     if baseline:
+        caption += f" and {BASELINE}"
         note += (
             f" {BASELINE} is a logistic regression on one number. The difference from it is in "
             "points of balanced accuracy, and its paired test is corrected for all pairs."
         )
     return Table(
-        f"Against chance{f' and {BASELINE}' * bool(baseline)}: {comparison.title}",
+        f"{caption}: {comparison.title}",
         rows,
         {"Permutation p": p_value, "Difference": "+.1%", "Corrected p": p_value},
         note,
@@ -138,8 +146,11 @@ def _baselines(comparison: Comparison) -> Table:
 
 def _renewal(result: Result) -> str:
     e = result.evaluation
-    protocol = "--test-run OTHER_RUN" if e.test_cohort else f"--cv {e.cv.partition(CENTRED)[0]}"
-    protocol += f" --local-controls {e.local_controls}" * bool(e.local_controls)
+    protocol = (
+        "--test-run OTHER_RUN" if e.test_cohort else f"--cv {e.cv.partition(LOCAL_CONTROLS)[0]}"
+    )
+    if e.local_controls:
+        protocol += f" --local-controls {e.local_controls}"
     chosen = shlex.join(["--task", e.task, "--models", e.model])
     return e.command or f"eegdx evaluate {result.run.folder} {chosen} {protocol}"
 
@@ -169,17 +180,18 @@ def _metrics(comparison: Comparison, level: str) -> Table:
             if level == "subject"
             else len(predictions.truth) // result.repeats
         )
-        scores = {name: result.scores[level][metric] for metric, name in METRIC_NAMES.items()}
+        scores = metric_cells(result.scores[level])
         rows.append({"Model": result.label, f"{level.title()}s": tested, **scores})
         if any(value is not None for value in papers):
             rows[-1]["Paper's accuracy"] = paper
     truth, k = comparison.best.predictions[level].truth, len(comparison.classes)
     majority = np.bincount(truth).max() / len(truth)
-    rows.append({"Model": "Chance", "Balanced accuracy": 1 / k, "Accuracy": majority, "AUC": 0.5})
+    chance = {metric.title: metric.chance(k) for metric in METRICS.values() if metric.chance}
+    rows.append({"Model": "Chance", **chance, "Accuracy": majority})
     note = "Chance accuracy is that of always naming the largest class. " + (
-        f"The condition is {comparison.classes[0]}."
+        f"The positive class is {comparison.classes[0]}."
         if k == 2
-        else "Sensitivity, specificity, precision, F1 and AUC are means over the classes."
+        else "All metrics but accuracy are unweighted means over the classes."
     )
     return Table(
         f"Metrics per {level}: {comparison.title}",

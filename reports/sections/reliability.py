@@ -4,10 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.charts.trust import cohort_size_chart, likelihood_chart, tsne_chart
-from eegdx.reports.page.stored import estimate, parts, records, stored_table
+from eegdx.reports.charts.audit_reliability import cohort_size_chart, likelihood_chart, tsne_chart
+from eegdx.reports.dataframes import estimate, parts, records
 from eegdx.reports.page.table import Table
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.statistics.calibration import CALIBRATION_TITLES
+from eegdx.reports.study import Study
 
 TITLE = "Cohort size and class overlap"
 
@@ -23,7 +25,7 @@ def build(study: Study) -> dict[str, Any] | None:
 
 def _curves(study: Study, run: RunSummary) -> list[dict[str, Any]]:
     chance = {item.task: 1 / len(item.classes) for item in run.evaluations}
-    table, curves = stored_table(run, "reliability-cohort-size"), []
+    table, curves = run.analysis_table("reliability-cohort-size"), []
     for (task, model, _, protocol), curve in parts(table, "task", "model", "cv", "protocol"):
         title = study.titled(f"Against cohort size: {model}, {task}, {protocol}", run)
         chart = cohort_size_chart(title, curve, chance.get(task))
@@ -33,12 +35,7 @@ def _curves(study: Study, run: RunSummary) -> list[dict[str, Any]]:
 
 def _curve_table(caption: str, curve: pd.DataFrame) -> Table:
     shares = {"Worst draw": "worst_draw", "Best draw": "best_draw"}
-    scores = {
-        "Calibration error": "ece",
-        "Brier score": "brier",
-        "Uncertainty when right": "uncertainty_right",
-        "Uncertainty when wrong": "uncertainty_wrong",
-    }
+    scores = {title: name for name, title in CALIBRATION_TITLES.items()}
     rows = [
         {
             "Counted by": row["level"],
@@ -55,7 +52,7 @@ def _curve_table(caption: str, curve: pd.DataFrame) -> Table:
 
 def _overlaps(study: Study, run: RunSummary) -> list[dict[str, Any]]:
     summaries, points, likelihoods = (
-        dict(parts(stored_table(run, f"reliability-{name}"), "task", "cv"))
+        dict(parts(run.analysis_table(f"reliability-{name}"), "task", "cv"))
         for name in ("overlap", "tsne", "likelihood")
     )
     overlaps = []
@@ -70,7 +67,7 @@ def _overlaps(study: Study, run: RunSummary) -> list[dict[str, Any]]:
             for row in records(summary)
         ]
         caption = study.titled(f"Class overlap: {task}, {summary['protocol'].iloc[0]}", run)
-        note = "Held-out windows that another class's mixture finds likelier than their own."
+        note = "Share of held-out windows that are likelier under another class's Gaussian mixture."
         charts = [
             tsne_chart(study.titled(f"Spectra by t-SNE: {task}", run), points[key], classes),
             likelihood_chart(

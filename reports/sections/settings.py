@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from eegdx.reports.page.table import Table
-from eegdx.reports.study import RunSummary, Study
+from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.study import Study
 
 TITLE = "Settings and versions"
 
@@ -33,7 +34,7 @@ def _tables(study: Study, run: RunSummary) -> list[Table]:
         for e in run.evaluations
     ]
     versions = [{"Software": name, "Version": version} for name, version in run.versions.items()]
-    note = "What was installed. The Methods name what did the work of each stage."
+    note = "Installed when the signals were cleaned or the models fitted. Methods says which ran."
     return [
         Table(study.titled("Settings of reading and cleaning", run), general),
         Table(study.titled("Settings of each evaluation", run), evaluations, {"Seed": "d"}),
@@ -42,7 +43,7 @@ def _tables(study: Study, run: RunSummary) -> list[Table]:
 
 
 def _options(options: Any) -> str:
-    """An outside model's options can be any JSON."""
+    """A user's model's options can be any JSON."""
     if not isinstance(options, Mapping):
         return _text(options)
     return ", ".join(f"{name}={_text(value)}" for name, value in options.items())

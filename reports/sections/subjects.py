@@ -16,15 +16,17 @@ TRUE_CLASS = "Mean probability of the true class"
 def build(study: Study) -> dict[str, Any] | None:
     groups = []
     for comparison in study.comparisons:
-        belief = pd.concat({r.label: r.belief for r in comparison.results}, axis=1)
+        probabilities = pd.concat(
+            {r.label: r.true_class_probability for r in comparison.results}, axis=1
+        )
         wrong = always_wrong(comparison)
         groups.append(
             {
                 "comparison": comparison,
-                "tested": len(belief),
-                "chart": subjects_chart(comparison, belief),
-                "everyone": _everyone(comparison, belief),
-                "wrong": _wrong_table(comparison, belief.loc[wrong]),
+                "tested": len(probabilities),
+                "chart": subjects_chart(comparison, probabilities),
+                "everyone": _everyone(comparison, probabilities),
+                "wrong": _wrong_table(comparison, probabilities.loc[wrong]),
             }
         )
     return {"groups": groups} if groups else None
@@ -36,13 +38,18 @@ def always_wrong(comparison: Comparison) -> pd.Index:
     return shares.index[(shares < 0.5).all(axis=1)]
 
 
-def _everyone(comparison: Comparison, belief: pd.DataFrame) -> Table:
-    rows = belief.sort_index().rename_axis(["Subject", "Class"]).reset_index().to_dict("records")
+def _everyone(comparison: Comparison, probabilities: pd.DataFrame) -> Table:
+    rows = (
+        probabilities.sort_index()
+        .rename_axis(["Subject", "Class"])
+        .reset_index()
+        .to_dict("records")
+    )
     caption = f"Probability of each subject's true class: {comparison.title}"
-    return Table(caption, rows, dict.fromkeys(belief.columns, ".2f"))
+    return Table(caption, rows, dict.fromkeys(probabilities.columns, ".2f"))
 
 
-def _wrong_table(comparison: Comparison, belief: pd.DataFrame) -> Table:
+def _wrong_table(comparison: Comparison, probabilities: pd.DataFrame) -> Table:
     best = comparison.best
     people = best.run.subjects[["age", "sex", "site"]].dropna(axis=1, how="all")
     facts = {} if best.evaluation.test_cohort else people.rename(columns=str.title).to_dict("index")
@@ -58,7 +65,7 @@ def _wrong_table(comparison: Comparison, belief: pd.DataFrame) -> Table:
             TRUE_CLASS: probability,
             **facts.get(subject, {}),
         }
-        for (subject, diagnosis), probability in belief.mean(axis=1).sort_values().items()
+        for (subject, diagnosis), probability in probabilities.mean(axis=1).sort_values().items()
     ]
     return Table(
         f"Subjects that every model gets wrong: {comparison.title}",

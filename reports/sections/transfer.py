@@ -4,16 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.comparison import CENTRED, Comparison, Result
+from eegdx.reports.comparison import LOCAL_CONTROLS, Comparison, Result
 from eegdx.reports.evaluation import Predictions
+from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import METRIC_FORMATS, METRIC_NAMES
 from eegdx.reports.statistics.calibration import calibration_scores
-from eegdx.reports.statistics.metrics import Estimate, score
+from eegdx.reports.statistics.metrics import MAIN_METRICS, score
+from eegdx.reports.statistics.resampling import Estimate
 from eegdx.reports.study import Study
 
 TITLE = "Other sites and cohorts"
-METRICS = ("balanced_accuracy", "accuracy", "sensitivity", "specificity", "auc")
 FORMATS = {**METRIC_FORMATS, "Subjects": ",", "Calibration error": ".3f"}
 
 
@@ -21,53 +21,55 @@ def build(study: Study) -> dict[str, Any] | None:
     if not study.comparisons:
         return None
     evaluations = [c.best.evaluation for c in study.comparisons]
-    crossed = dict.fromkeys(e.task for e in evaluations if e.test_cohort)
-    tables = [_across_cohorts(study, task) for task in crossed]
-    plain = (c for c in study.comparisons if not c.best.evaluation.local_controls)
-    tables += filter(None, (_by_site(study, comparison) for comparison in plain))
+    external_tasks = dict.fromkeys(e.task for e in evaluations if e.test_cohort)
+    tables = [_across_cohorts(study, task) for task in external_tasks]
+    unadapted = (c for c in study.comparisons if not c.best.evaluation.local_controls)
+    tables += filter(None, (_by_site(study, comparison) for comparison in unadapted))
     return {
         "tables": tables,
-        "left_home": bool(crossed) or any(e.cv == "site" for e in evaluations),
+        "externally_validated": bool(external_tasks) or any(e.cv == "site" for e in evaluations),
     }
 
 
 def _figures(predictions: Predictions, scores: dict[str, Estimate]) -> dict[str, Any]:
     return {
         "Subjects": predictions.n_subjects,
-        **{METRIC_NAMES[metric]: scores[metric] for metric in METRICS},
+        **metric_cells(scores, MAIN_METRICS),
         "Calibration error": calibration_scores(predictions)["ece"],
     }
 
 
-def _centring(result: Result, shown: list[Result]) -> dict[str, str]:
+def _local_controls(result: Result, shown: list[Result]) -> dict[str, str]:
     if not any(other.evaluation.local_controls for other in shown):
         return {}
     return {"Local controls": str(result.evaluation.local_controls or "none")}
 
 
 def _note(shown: list[Result]) -> str:
+    if not any(result.evaluation.local_controls for result in shown):
+        return ""
     return (
         " With local controls, the threshold is moved to fit that many of the site's own healthy "
         "people, who are not scored; the figures are means over repeated draws of them."
-    ) * any(result.evaluation.local_controls for result in shown)
+    )
 
 
 def _across_cohorts(study: Study, task: str) -> Table:
     results = [r for c in study.comparisons for r in c.results if r.evaluation.task == task]
-    travelled = {r.evaluation.model for r in results if r.evaluation.test_cohort}
-    results = [result for result in results if result.evaluation.model in travelled]
+    external_models = {r.evaluation.model for r in results if r.evaluation.test_cohort}
+    results = [result for result in results if result.evaluation.model in external_models]
     results.sort(key=lambda r: (r.evaluation.model, r.evaluation.cohort, r.evaluation.test_cohort))
     rows = [
         {
             "Model": result.label,
             "Trained on": result.evaluation.cohort,
             "Tested on": result.evaluation.test_cohort or f"itself, {result.evaluation.cv}",
-            **_centring(result, results),
+            **_local_controls(result, results),
             **_figures(result.predictions["subject"], result.scores["subject"]),
         }
         for result in results
     ]
-    simulated = " (simulated)" * any(result.run.simulated for result in results)
+    simulated = " (simulated)" if any(result.run.simulated for result in results) else ""
     return Table(
         f"From one cohort to another, per subject: {task}{simulated}",
         rows,
@@ -78,16 +80,16 @@ def _across_cohorts(study: Study, task: str) -> Table:
 
 
 def _by_site(study: Study, comparison: Comparison) -> Table | None:
-    """Show each site, and beside it the same model after centring, if that was evaluated."""
+    """Show each site, and beside it the same model after adapting, if that was evaluated."""
 
     def origin(result: Result) -> tuple[str, ...]:
         e = result.evaluation
-        return e.task, e.cv.partition(CENTRED)[0], e.cohort, e.test_cohort
+        return e.task, e.cv.partition(LOCAL_CONTROLS)[0], e.cohort, e.test_cohort
 
     every = (result for other in study.comparisons for result in other.results)
     results = [result for result in every if origin(result) == origin(comparison.best)]
     first = comparison.best.evaluation
-    away, rows = first.cv == "site" or bool(first.test_cohort), []
+    external, rows = first.cv == "site" or bool(first.test_cohort), []
     for result in sorted(results, key=lambda result: result.evaluation.local_controls):
         evaluation = result.evaluation
         known = evaluation.sites or ({} if first.test_cohort else result.run.subjects["site"])
@@ -97,14 +99,16 @@ def _by_site(study: Study, comparison: Comparison) -> Table | None:
         for site, table in evaluation.subjects.groupby(sites.fillna("not given")):
             predictions = Predictions.from_table(table, comparison.classes)
             # One site's people are all scored by one fitted model, which none of them trained.
-            scores = score(predictions, seed=evaluation.seed, cv="external" if away else first.cv)
-            names = {"Site": site, "Model": result.label, **_centring(result, results)}
+            scores = score(
+                predictions, seed=evaluation.seed, cv="external" if external else first.cv
+            )
+            names = {"Site": site, "Model": result.label, **_local_controls(result, results)}
             rows.append(names | _figures(predictions, scores))
     rows.sort(key=lambda row: (row["Site"], row["Model"]))
     note = (
-        "Each site was tested by models trained elsewhere. Controls alone test the specificity."
-        if away
-        else "Training mixed the sites, so this is no test on a new site."
+        "Each site was tested by models trained elsewhere. Controls alone give only specificity."
+        if external
+        else "Training mixed the sites, so this is not an external validation."
     )
     caption = f"By site, per subject: {comparison.title}"
     return Table(caption, rows, FORMATS, note + _note(results)) if rows else None

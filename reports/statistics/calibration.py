@@ -6,6 +6,13 @@ from eegdx.reports.evaluation import Predictions
 from eegdx.reports.statistics.resampling import mean_over_repeats
 
 BINS = 10
+#: The heading of each of ``calibration_scores``.
+CALIBRATION_TITLES = {
+    "ece": "Calibration error",
+    "brier": "Brier score",
+    "uncertainty_right": "Uncertainty when right",
+    "uncertainty_wrong": "Uncertainty when wrong",
+}
 
 
 def confidence(predictions: Predictions) -> np.ndarray:

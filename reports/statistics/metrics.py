@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -22,8 +23,65 @@ from eegdx.reports.statistics.resampling import (
 )
 from eegdx.reports.statistics.roc import scored_classes, weighted_auc
 
-CLASS_METRICS = ("sensitivity", "specificity", "precision", "f1")
-METRICS = ("accuracy", "balanced_accuracy", *CLASS_METRICS, "auc")
+
+@dataclass(frozen=True)
+class Metric:
+    """All that eegdx knows of one metric.
+
+    Attributes
+    ----------
+    title : its heading in a report.
+    measure : its value in each bootstrap draw, (draws,); or (classes, draws) if ``per_class``.
+    per_class : whether each class has a value of its own, against the rest.
+    chance : what guessing scores, given the number of classes; None if that has no one value.
+    short_title : its heading in the terminal. Only a metric that has one is in ``MAIN_METRICS``.
+    """
+
+    title: str
+    measure: Callable[["Draws"], np.ndarray]
+    per_class: bool = False
+    chance: Callable[[int], float] | None = None
+    short_title: str = ""
+    format: str = ".1%"
+
+
+#: By their names in ``metrics.csv``. A new entry reaches every table of metrics.
+METRICS = {
+    "accuracy": Metric(
+        "Accuracy",
+        lambda d: d.true_positives.sum(axis=0) / d.positives.sum(axis=0),
+        chance=lambda n_classes: 1 / n_classes,
+        short_title="Subject accuracy",
+    ),
+    "balanced_accuracy": Metric(
+        "Balanced accuracy",
+        lambda d: ratio(d.true_positives, d.positives).mean(axis=0),
+        chance=lambda n_classes: 1 / n_classes,
+        short_title="Bal.",
+    ),
+    "sensitivity": Metric(
+        "Sensitivity",
+        lambda d: ratio(d.true_positives, d.positives),
+        per_class=True,
+        short_title="Sens.",
+    ),
+    "specificity": Metric(
+        "Specificity",
+        lambda d: np.minimum(ratio(d.true_negatives, d.negatives), 1),
+        per_class=True,
+        short_title="Spec.",
+    ),
+    "precision": Metric(
+        "Precision", lambda d: ratio(d.true_positives, d.predicted), per_class=True
+    ),
+    "f1": Metric(
+        "F1", lambda d: ratio(2 * d.true_positives, d.positives + d.predicted), per_class=True
+    ),
+    "auc": Metric("AUC", lambda d: d.auc(), chance=lambda _: 0.5, short_title="AUC", format=".3f"),
+}
+#: Those of the narrower tables: the terminal's, the analyses' and those by site.
+MAIN_METRICS = [name for name, metric in METRICS.items() if metric.short_title]
+CLASS_METRICS = [name for name, metric in METRICS.items() if metric.per_class]
 
 
 def metrics_table(evaluation: Evaluation, *, n_boot: int = N_BOOT, seed: int = 0) -> pd.DataFrame:
@@ -73,8 +131,7 @@ def score(
     predictions: Predictions, n_boot: int = N_BOOT, seed: int = 0, *, cv: str = "loso"
 ) -> dict[str, Estimate]:
     """Return ``(value, low, high)`` for each of ``METRICS``, under the protocol ``cv``."""
-    guess = 1 / predictions.n_classes
-    chance = {"accuracy": guess, "balanced_accuracy": guess, "auc": 0.5}
+    chance = {name: m.chance(predictions.n_classes) for name, m in METRICS.items() if m.chance}
     return _estimate(_summary, predictions, n_boot, seed, cv, chance)
 
 
@@ -107,7 +164,7 @@ def confusion_matrix(predictions: Predictions) -> np.ndarray:
 
 
 class _Weights(NamedTuple):
-    """A row per draw: of the subjects, and of the prior in three forms."""
+    """A row per bootstrap draw: the weights of the subjects, and of the prior in three forms."""
 
     subjects: np.ndarray
     #: (draws, k, k) confusions. A mean over classes shares one prior subject among them,
@@ -172,28 +229,52 @@ def _unweighted(n: int, k: int) -> _Weights:
     return _Weights(np.ones((1, n)), no_prior, no_prior, np.zeros((1, k, 2, 2)))
 
 
+class Draws:
+    """Predictions under each bootstrap draw of the subjects' weights. Draw 0 is the estimate.
+
+    The counts are (classes, draws), of each class against the rest. ``prior`` is one of the two
+    confusion matrices of ``weights``. Two models that get the same ``weights`` are paired.
+    """
+
+    def __init__(self, predictions: Predictions, weights: _Weights, prior: np.ndarray) -> None:
+        confusions, size, self._share = _weighted_confusions(predictions, weights.subjects)
+        self._predictions, self._weights = predictions, weights
+        cells = np.moveaxis(confusions + prior * size, 0, -1).copy()
+        others = 1 - np.eye(len(cells))
+        self.positives = cells.sum(axis=1)
+        self.negatives = others @ self.positives
+        self.true_positives = np.einsum("kkb->kb", cells)
+        self.true_negatives = np.tensordot(others[:, :, None] * others[:, None], cells, 2)
+        # A class that nobody tested belongs to has no precision and no F1.
+        self.predicted = np.where(self.positives > 0, cells.sum(axis=0), 0)
+
+    def auc(self) -> np.ndarray:
+        """Return the area under the ROC curve, (draws,), as the mean over ``scored_classes``."""
+        predictions, weights = self._predictions, self._weights
+        areas = [
+            weighted_auc(predictions, c, weights.subjects, weights.ranked[:, c] * self._share)
+            for c in scored_classes(predictions.n_classes)
+        ]
+        return np.mean(areas, axis=0)
+
+
 def _summary(predictions: Predictions, weights: _Weights) -> dict[str, np.ndarray]:
-    counts, size, share = _weighted_confusions(predictions, weights.subjects)
     labels = scored_classes(predictions.n_classes)
-    overall = counts + weights.shared * size
-    hits, actual = np.einsum("bkk->kb", overall), np.einsum("bkj->kb", overall, order="C")
-    rates = _class_rates(counts + (weights.own if len(labels) == 1 else weights.shared) * size)
-    areas = [
-        weighted_auc(predictions, label, weights.subjects, weights.ranked[:, label] * share)
-        for label in labels
-    ]
+    overall = Draws(predictions, weights, weights.shared)
+    classes = Draws(predictions, weights, weights.own) if len(labels) == 1 else overall
     return {
-        "accuracy": hits.sum(axis=0) / actual.sum(axis=0),
-        "balanced_accuracy": ratio(hits, actual).mean(axis=0),
-        **{metric: rates[metric][labels].mean(axis=0) for metric in CLASS_METRICS},
-        "auc": np.mean(areas, axis=0),
+        name: m.measure(classes)[labels].mean(axis=0) if m.per_class else m.measure(overall)
+        for name, m in METRICS.items()
     }
 
 
 def _by_class(predictions: Predictions, weights: _Weights) -> dict[tuple[str, int], np.ndarray]:
-    counts, size, _ = _weighted_confusions(predictions, weights.subjects)
-    rates = _class_rates(counts + weights.own * size)
-    return {(m, label): draws for m in CLASS_METRICS for label, draws in enumerate(rates[m])}
+    draws = Draws(predictions, weights, weights.own)
+    return {
+        (name, label): values
+        for name in CLASS_METRICS
+        for label, values in enumerate(METRICS[name].measure(draws))
+    }
 
 
 def _subject_confusions(predictions: Predictions) -> np.ndarray:
@@ -216,18 +297,3 @@ def _weighted_confusions(
     size = share * rows.sum(axis=0) / np.maximum(np.count_nonzero(rows, axis=0), 1)
     counts = np.tensordot(weights[:, : len(confusions)], confusions.astype(float), 1)
     return counts, size[:, None], share
-
-
-def _class_rates(counts: np.ndarray) -> dict[str, np.ndarray]:
-    """Return (k, draws) one-against-rest rates; NaN for a class that nobody tested belongs to."""
-    cells = np.moveaxis(counts, 0, -1).copy()
-    hits, actual, called = np.einsum("kkb->kb", cells), cells.sum(axis=1), cells.sum(axis=0)
-    others = 1 - np.eye(len(cells))
-    rejections = np.tensordot(others[:, :, None] * others[:, None], cells, 2)
-    present = actual > 0
-    return {
-        "sensitivity": ratio(hits, actual),
-        "specificity": np.minimum(ratio(rejections, others @ actual), 1),
-        "precision": ratio(hits, called * present),
-        "f1": ratio(2 * hits, (actual + called) * present),
-    }

@@ -8,9 +8,9 @@ import pytest
 from support.evaluations import erring, prediction_table
 from support.studies import study_of
 
-from eegdx.reports.charts.model import violin_sketch
+from eegdx.reports.charts.model import violin_figure
 from eegdx.reports.charts.overview import ranking_chart, subjects_chart
-from eegdx.reports.page.sketch import SUBPIXELS
+from eegdx.reports.page.svg import SUBPIXELS
 
 
 def elements(figure, tag):
@@ -34,7 +34,7 @@ def test_a_violin_spans_only_what_the_windows_span(beliefs, repeat, spans):
     p = np.array(beliefs)
     own = prediction_table("sub-000", [0] * len(p), np.c_[p, 1 - p], one.classes, repeat)
     (c,) = study_of(replace(one, windows=pd.concat([own, one.windows[1:]]))).comparisons
-    figure = violin_sketch(c.best, "t")
+    figure = violin_figure(c.best, "t")
     violins = [path.get("d") for path in elements(figure, "path") if path.get("fill") != "none"]
     heights = [np.ptp(np.array(re.findall(r"-?\d+", d), int)[1::2].cumsum()) for d in violins]
     unit = (places(figure)["0"][1] - places(figure)["1"][1]) * SUBPIXELS
@@ -53,7 +53,9 @@ def test_each_model_has_its_own_row_with_its_own_score():
 
 def test_the_map_of_subjects_puts_the_hardest_of_each_class_first():
     (c,) = study_of(erring("a", [5]), erring("b", [5, 30])).comparisons
-    figure = subjects_chart(c, pd.concat({r.label: r.belief for r in c.results}, axis=1))
+    figure = subjects_chart(
+        c, pd.concat({r.label: r.true_class_probability for r in c.results}, axis=1)
+    )
     at = places(figure)
     order = sorted((name for name in at if name.startswith("sub-")), key=at.get)
     assert (order[0], order[20]) == ("sub-005", "sub-030")

@@ -39,7 +39,7 @@ def test_methods_tell_what_ran_and_cite_only_that():
     text = " ".join([*context["accounts"][0][1], *context["references"]])
     assert "already cleaned" in text
     assert "Doe 2020" in text
-    assert not any(word in text for word in ("Butterworth", "ICLabel", "Mullen", "notched"))
+    assert not any(word in text for word in ("Butterworth", "ICLabel", "Mullen", "notch"))
 
 
 def test_each_step_is_credited_to_the_code_that_did_it():

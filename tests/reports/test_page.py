@@ -9,7 +9,7 @@ from scipy.interpolate import RBFInterpolator
 from eegdx.reports.page.document import Document
 from eegdx.reports.page.figure import plot
 from eegdx.reports.page.scalp import HEAD_RADIUS, scalp_field
-from eegdx.reports.page.sketch import SUBPIXELS, Chart, round_ticks
+from eegdx.reports.page.svg import SUBPIXELS, Chart, round_ticks
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import duration, listing, shortened
 
@@ -53,7 +53,7 @@ def test_plots_keep_text_as_text_whatever_the_users_settings():
     assert figure == plot("t", "", draw, (3, 2))
 
 
-def test_a_sketched_curve_lies_where_its_data_say():
+def test_a_drawn_curve_lies_where_its_data_say():
     chart = Chart((120, 120), (0, 10), (-1, 1), margins=(10, 10, 10, 10))
     chart.curve([0, 5, 10], [0, 1, -7], "red")
     chart.text(0, 0, AWKWARD)

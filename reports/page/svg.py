@@ -20,7 +20,7 @@ CHARACTER_WIDTH = 6.4
 DASHES = ("", "60 30", "80 25 20 25", "20 25", "90 20 20 20 20 20")
 
 
-class Sketch:
+class SvgDrawing:
     """A drawing of ``width`` by ``height`` pixels, with the origin at the top left."""
 
     def __init__(self, width: int, height: int) -> None:
@@ -93,8 +93,8 @@ def _attribute(name: str, value: Hashable) -> str:
     return f' {name.replace("_", "-")}="{text}"'
 
 
-class Chart(Sketch):
-    """A sketch with axes. ``x`` and ``y`` turn data into pixels."""
+class Chart(SvgDrawing):
+    """A drawing with axes. ``x`` and ``y`` turn data into pixels."""
 
     def __init__(
         self,

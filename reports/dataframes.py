@@ -1,17 +1,10 @@
-"""Reading the stored tables of the slow analyses."""
+"""Reading the DataFrames of the analyses, in the order in which they were stored."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from eegdx.reports.study import RunSummary
-
-
-def stored_table(run: RunSummary, name: str) -> pd.DataFrame | None:
-    """Return a table such as ``audit-leakage``, or None if its command has not been run."""
-    return run.analyses.get(name.partition("-")[0], {}).get(name)
 
 
 def parts(table: pd.DataFrame | None, *columns: str) -> Iterator[tuple[Any, pd.DataFrame]]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 
-def draw_head(
+def draw_topomap(
     axes: Axes, table: pd.DataFrame, column: str, limits: tuple[float, float], named: bool = False
 ) -> AxesImage:
     """Draw ``column`` of rows that have ``channel``, ``x`` and ``y``, with the nose up."""

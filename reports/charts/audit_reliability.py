@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from eegdx.reports.dataframes import estimate, parts
 from eegdx.reports.page.figure import (
     BLUE,
     COLOURS,
@@ -19,7 +20,6 @@ from eegdx.reports.page.figure import (
     line_style,
     plot,
 )
-from eegdx.reports.page.stored import estimate, parts
 from eegdx.reports.page.wording import shortened
 
 if TYPE_CHECKING:
