@@ -6,7 +6,7 @@ builds on them. A built-in model's own revision stands in its catalogue entry.
 """
 
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -17,6 +17,7 @@ from typing import Any
 from eegdx.pipeline.cleaning.settings import REVISION_1_CLEANING
 from eegdx.pipeline.reading.settings import REVISION_1_INPUT
 from eegdx.pipeline.store.files import digest, file_digest
+from eegdx.pipeline.version import __version__, commit
 
 RUN_FORMAT = 2
 
@@ -34,7 +35,7 @@ EARLIER_CLEANING: dict[int, dict[str, dict[str, Any]]] = {
 }
 
 LIBRARIES = (
-    *("eegdx", "numpy", "scipy", "pandas", "scikit-learn", "torch"),
+    *("numpy", "scipy", "pandas", "scikit-learn", "torch"),
     *("mne", "mne-denoise", "mne-icalabel", "python-picard"),
     *("lightgbm", "xgboost", "catboost", "optuna"),
 )
@@ -42,8 +43,15 @@ LIBRARIES = (
 
 def library_versions(others: Iterable[str] = ()) -> dict[str, str]:
     """Return the version of Python and of each installed library, without importing any."""
-    versions = {name: _version(name) for name in (*LIBRARIES, *others)}
-    return {"python": platform.python_version()} | {k: v for k, v in versions.items() if v}
+    ours = {"python": platform.python_version(), "eegdx": __version__, "eegdx-commit": commit()}
+    versions = ours | {name: _version(name) for name in (*LIBRARIES, *others)}
+    return {name: version for name, version in versions.items() if version}
+
+
+def joined_versions(each: Sequence[Mapping[str, str]]) -> dict[str, str]:
+    """Return several ``library_versions`` as one, with commas between those that differ."""
+    names = dict.fromkeys(name for versions in each for name in versions)
+    return {name: ", ".join(sorted({v[name] for v in each if name in v})) for name in names}
 
 
 @cache

@@ -24,7 +24,7 @@ PARTS = [
     *("store", "workers"),
     "recipes",
     *("cohort", "simulation", "cleaning", "reading"),
-    "errors",
+    *("errors", "version"),
 ]
 
 
