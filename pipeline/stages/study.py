@@ -21,6 +21,7 @@ from eegdx.pipeline.store.records import CleanedCohort, CleanedRecording, Evalua
 from eegdx.pipeline.store.results import read_evaluation
 from eegdx.pipeline.store.revisions import EARLIER_CLEANING
 from eegdx.pipeline.store.signals import read_quality
+from eegdx.pipeline.version import version_text
 from eegdx.reports import RunSummary, Study
 from eegdx.reports.page.wording import counted, listing
 from eegdx.reports.run_summary import EXCLUSION_COLUMNS, RECORDING_COLUMNS
@@ -38,7 +39,8 @@ def gather_study(runs: Sequence[RunFolder]) -> Study:
         [
             _summarise(run, run_names[run.folder], cohort, sources[cohort.listed.source])
             for run, cohort in zip(runs, cohorts, strict=True)
-        ]
+        ],
+        version_text(),
     )
 
 

@@ -12,12 +12,15 @@ from eegdx.pipeline.store.cache import write_tables
 from eegdx.pipeline.store.files import digest, read_json, write_json
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord
-from eegdx.pipeline.store.revisions import REVISIONS, statistics_key
+from eegdx.pipeline.store.revisions import REVISIONS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 INDEX = "analyses.json"
+# Earlier versions put a hash of the statistics' source into each key. Its last value stays there,
+# so that their results remain current. A change to a figure now raises REVISIONS["analyses"].
+_EARLIER_STATISTICS_KEY = "fb241d2efce0b5cd35684e91"
 
 Tables = dict[str, "pd.DataFrame"]
 
@@ -122,7 +125,7 @@ def joined(results: Iterable[Tables]) -> Tables:
 
 
 def _revision() -> str:
-    return digest(REVISIONS, statistics_key())
+    return digest(REVISIONS, _EARLIER_STATISTICS_KEY)
 
 
 def _read(run: RunFolder, key: str) -> Tables:

@@ -1,5 +1,6 @@
 """A methods paragraph, written from what a run really did."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -46,7 +47,9 @@ def build(study: Study) -> dict[str, Any]:
     text = " ".join(paragraph for _, account in accounts for paragraph in account)
     cited = {entry for key, entry in REFERENCES.items() if key in text}
     for run in study.runs:
-        cited |= {run.recipe.get("citation", ""), *(e.citation for e in run.evaluations)}
+        cited.add(run.recipe.get("citation", ""))
+        # A model without a paper has a remark there, which the text gives but is no reference.
+        cited |= {e.citation for e in run.evaluations if re.search(r"\d{4}", e.citation)}
     return {"accounts": accounts, "references": sorted(filter(None, cited))}
 
 
@@ -119,13 +122,17 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
         )
     if reasons := sorted({reason for q in records for reason in q.get("left_out") or ()}):
         yield f"Segments were left out for these reasons: {listing(reasons, 12)}."
-    if repaired := [q for q in records if q["asr_share"] is not None]:
-        theirs = any("reconstruction was mne-denoise's" in n for q in repaired for n in q["notes"])
-        whose = "also mne-denoise's" if theirs else "eegdx's own implementation"
+    if with_asr := [q for q in records if q["asr_share"] is not None]:
+        if any(q.get("asr_action") == "remove" for q in with_asr):
+            outcome = "the periods above the cutoff were rejected, not reconstructed"
+        elif any(q.get("asr_by_library") for q in with_asr):
+            outcome = "the reconstruction was also mne-denoise's"
+        else:
+            outcome = "the reconstruction was eegdx's own implementation"
         yield (
             "Artifact subspace reconstruction (Mullen et al. 2015) with a cutoff of "
-            f"{settings['asr_cutoff']:g} was run on {among(repaired)}; mne-denoise calibrated it, "
-            f"and the reconstruction was {whose}."
+            f"{settings['asr_cutoff']:g} was run on {among(with_asr)}; mne-denoise calibrated it, "
+            f"and {outcome}."
         )
     if removed := [len(q["removed_components"]) for q in records if q["ica_components"]]:
         yield (
@@ -136,7 +143,7 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
             f"implementation. That removed a mean of {sum(removed) / len(removed):.1f} components."
         )
     damaged = [q for q in records if q["bad_channels"]]
-    if repaired := [q for q in damaged if not any("without repair" in n for n in q["notes"])]:
+    if repaired := [q for q in damaged if q.get("bad_channels_interpolated", True)]:
         yield (
             f"Bad or missing channels, found automatically by eegdx, were interpolated in "
             f"{among(repaired)} by MNE-Python's spherical splines."
@@ -194,6 +201,8 @@ def _validation(run: RunSummary) -> Iterator[str]:
     for e in run.evaluations:
         repeats = e.subjects["repeat"].nunique()
         design = describe_protocol(e.cv)
+        if design_effect(e.cv, repeats) > 1:
+            design = f"cross-validation, {design}"
         if e.test_cohort:
             design += f" ({e.test_cohort})"
         design += f"; {repeats} repeats from seed {e.seed}" if repeats > 1 else f"; seed {e.seed}"

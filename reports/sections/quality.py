@@ -58,7 +58,7 @@ def _cohort(study: Study, run: RunSummary, room: int) -> dict[str, Any]:
         note
         for quality in run.quality.values()
         for note in dict.fromkeys(quality["notes"])
-        if not (quality.get("left_out") and note.startswith("Left out"))  # these have a table
+        if note not in quality.get("left_out_notes", ())  # these have a table
     )
     starts = range(room, len(panels), PANELS_PER_PAGE)
     return {
@@ -149,7 +149,8 @@ def _table(caption: str, panels: list[dict[str, Any]]) -> Table:
             **dict.fromkeys(["Breaks", "Components removed"], "d"),
             "Changed by ASR": ".1%",
         },
-        "Flagged recordings come first. A dash is a step that did not run, or nothing left out.",
+        "Flagged recordings come first. A dash is a step that did not run, or nothing left out. "
+        "What ASR changed was reconstructed or, if Methods says so, left out.",
         marked={index for index, panel in enumerate(panels) if panel["flags"]},
     )
 

@@ -42,6 +42,12 @@ def test_methods_tell_what_ran_and_cite_only_that():
     assert not any(word in text for word in ("Butterworth", "ICLabel", "Mullen", "notch"))
 
 
+def test_a_remark_in_the_place_of_a_citation_is_no_reference():
+    models = [make_evaluation("a", citation="Doe 2020"), make_evaluation("b", citation="Our own")]
+    references = methods.build(Study([make_run(models)]))["references"]
+    assert "Doe 2020" in references and "Our own" not in references
+
+
 def test_each_step_is_credited_to_the_code_that_did_it():
     text = account(records=[make_quality()])
     assert "backwards over all recordings with SciPy" in text
@@ -49,8 +55,17 @@ def test_each_step_is_credited_to_the_code_that_did_it():
     assert "its inputs were computed by eegdx's own" in text
 
 
+def test_what_asr_did_is_read_from_fields_and_not_from_notes():
+    misleading = make_quality() | {"notes": ["ASR's reconstruction was mne-denoise's."]}
+    assert "reconstruction was eegdx's own" in account(records=[misleading])
+    assert "rejected" not in account(records=[misleading])
+    assert "also mne-denoise's" in account(records=[make_quality(asr_by_library=True)])
+    text = account(records=[make_quality(asr_action="remove")])
+    assert "were rejected" in text and "reconstruction was" not in text
+
+
 def test_a_step_that_was_skipped_is_not_claimed():
-    unrepaired = {"bad_channels": {"T3": "flat"}, "notes": ["Marked T3 as bad without repair."]}
+    unrepaired = {"bad_channels": {"T3": "flat"}, "bad_channels_interpolated": False}
     text = account(records=[make_quality(sfreq=80, **unrepaired), make_quality()])
     assert "(high-pass at 0.5 Hz) were run forwards and backwards over 1 recording" in text
     assert "low-pass at 45 Hz) were run forwards and backwards over 1 recording" in text
@@ -73,6 +88,12 @@ def test_each_stage_names_only_its_own_libraries_in_the_versions_that_ran():
     assert "mne-denoise 1.1" in text
     assert "software that prepared 1 recording were not recorded" in text
     assert "3.3" not in text
+
+
+def test_folds_of_several_versions_name_them_all_and_the_commit():
+    versions = {"eegdx": "0.3.0", "eegdx-commit": "1a2b3c4", "numpy": "1.2, 1.3"}
+    text = account([make_evaluation(versions=versions)])
+    assert "used eegdx 0.3.0 (commit 1a2b3c4), python and numpy 1.2 / 1.3." in text
 
 
 def test_the_statistics_are_those_of_the_protocol():

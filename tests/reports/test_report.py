@@ -34,6 +34,13 @@ class Page(HTMLParser):
         self.text += data
 
 
+def test_the_version_and_any_warning_head_the_page():
+    study = Study([RunSummary("pilot", warnings=[TEXT])], version="9.9 (commit 1a2b3c4)")
+    header = Page(build_report(study).html.partition("</header>")[0]).text
+    assert "Made with eegdx 9.9 (commit 1a2b3c4)." in header
+    assert TEXT in header
+
+
 @pytest.fixture(scope="module")
 def report():
     """Every name that a user can choose is awkward."""
