@@ -72,8 +72,8 @@ def _everyone(people: Sequence[Record], classes: Sequence[str]) -> Table:
             "Answer": person["predicted"] or "none",
             **{f"P({c})": person[f"p_{c}"] if person["leans"] else None for c in classes},
             "Seconds used": person["usable_s"],
-            "Why no answer": person["reason"].partition(":")[0],
-            "Notice": "; ".join(x.partition(":")[0] for x in person["notice"].split("; ")),
+            "Why no answer": person["reason_title"],
+            "Notice": "; ".join(title for title, _ in person["notices"]),
         }
         for person in people
     ]

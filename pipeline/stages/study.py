@@ -134,7 +134,7 @@ def _versions(
     quality: Iterable[dict[str, Any]], evaluations: list[EvaluationRecord]
 ) -> dict[str, str]:
     """Every version that cleaned or fitted. Those of later commands did none of that work."""
-    found = defaultdict(set)
+    found: dict[str, set[str]] = defaultdict(set)
     for versions in (*(q.get("versions", {}) for q in quality), *(e.versions for e in evaluations)):
         for name, several in versions.items():
             found[name].update(several.split(", "))

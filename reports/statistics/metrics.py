@@ -241,12 +241,14 @@ class Draws:
         self._predictions, self._weights = predictions, weights
         cells = np.moveaxis(confusions + prior * size, 0, -1).copy()
         others = 1 - np.eye(len(cells))
-        self.positives = cells.sum(axis=1)
-        self.negatives = others @ self.positives
-        self.true_positives = np.einsum("kkb->kb", cells)
-        self.true_negatives = np.tensordot(others[:, :, None] * others[:, None], cells, 2)
+        self.positives: np.ndarray = cells.sum(axis=1)
+        self.negatives: np.ndarray = others @ self.positives
+        self.true_positives: np.ndarray = np.einsum("kkb->kb", cells)
+        self.true_negatives: np.ndarray = np.tensordot(
+            others[:, :, None] * others[:, None], cells, 2
+        )
         # A class that nobody tested belongs to has no precision and no F1.
-        self.predicted = np.where(self.positives > 0, cells.sum(axis=0), 0)
+        self.predicted: np.ndarray = np.where(self.positives > 0, cells.sum(axis=0), 0)
 
     def auc(self) -> np.ndarray:
         """Return the area under the ROC curve, (draws,), as the mean over ``scored_classes``."""
