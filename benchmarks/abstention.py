@@ -29,7 +29,7 @@ from eegdx.pipeline import (
 )
 from eegdx.pipeline.cohort import Recording
 from eegdx.pipeline.cohort.tasks import Task
-from eegdx.pipeline.prediction.answer import Answer, answer_for
+from eegdx.pipeline.prediction.answer import OUTSIDE_AGES, Answer, answer_for
 from eegdx.pipeline.prediction.prepare import Person, Prepared, prepare_people
 from eegdx.pipeline.reading.spans import usable_spans
 from eegdx.pipeline.stages.evaluate import members_of
@@ -101,7 +101,7 @@ def outcome(answer: Answer, truth: str) -> dict[str, object]:
         "answered_wrongly": answer.predicted not in ("", truth),
         "covered": truth in answer.possible,
         "screened": all(answer.objections),
-        "age": "training ages" in answer.reason,
+        "age": any(reason.title == OUTSIDE_AGES for reason in answer.reasons),
         "no_probabilities": not answer.leans,
     }
 

@@ -90,26 +90,28 @@ def summary(scored: list[tuple[str, np.ndarray]]) -> dict[str, float]:
     return found
 
 
-def score(name: str, home: Path, others: list[Path]) -> pd.DataFrame:
+def score(name: str, training_folder: Path, others: list[Path]) -> pd.DataFrame:
     """Return a model's metrics. ``per-channel`` is ``auto`` with the families of revision 1."""
     entry = get_entry("auto" if name == "per-channel" else name)
     options = entry.configure(entry.earlier[1] if name == "per-channel" else {})
     spec = replace(entry.input(options), channels=CHANNELS)
-    training = [(diagnosis, extract(spec, signal).open()) for diagnosis, signal in people(home)]
+    training = [
+        (diagnosis, extract(spec, signal).open()) for diagnosis, signal in people(training_folder)
+    ]
     x = np.concatenate([rows for _, rows in training])
     groups = np.repeat(np.arange(len(training)), [len(rows) for _, rows in training])
     y = np.array([diagnosis for diagnosis, _ in training])[groups]
 
     scored = defaultdict(list)
     everyone = entry.build(options).fit(x, y, groups)
-    for folder in (home, *others):
+    for folder in (training_folder, *others):
         for number, (diagnosis, signal) in enumerate(people(folder)):
             model, kept = everyone, groups != number
-            if folder == home:
+            if folder == training_folder:
                 model = entry.build(options).fit(x[kept], y[kept], groups[kept])
             whole = model.predict_proba(extract(spec, signal).open())[:, :1].mean(axis=0)
             scored[str(folder), "whole recordings"].append((diagnosis, whole))
-            for change in CHANGES if folder == home else CHANGES[:1]:
+            for change in CHANGES if folder == training_folder else CHANGES[:1]:
                 rows = [extract(spec, short).open() for short in segments(signal, change, number)]
                 probabilities = model.predict_proba(np.concatenate(rows))[:, 0]
                 scored[str(folder), f"5-8 s, {change}"].append((diagnosis, probabilities))

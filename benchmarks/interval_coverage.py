@@ -1,6 +1,7 @@
 """Error rates of the report's intervals and paired test, under real cross-validation.
 
     python benchmarks/interval_coverage.py [--trials 500] [--designs ridge] [--csv cells.csv]
+    python benchmarks/interval_coverage.py --local-controls [--trials 500]
 
 Each trial draws a cohort with two equally informative sets of features, cross-validates a
 classifier on each, and scores the predictions as `metrics_table` and the report do. An interval
@@ -18,6 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, ndtri
 
+from eegdx.pipeline.validation.adaptation import DRAWS, FEWEST_CONTROLS, location
 from eegdx.reports.evaluation import Predictions
 from eegdx.reports.statistics.metrics import score
 from eegdx.reports.statistics.paired import ALPHA, compare_shares
@@ -197,6 +199,50 @@ def measure(design: Design, trials: int, seed: int) -> pd.DataFrame:
     )
 
 
+def adapted_site(
+    patients: int, controls: int, distance: float, rng: np.random.Generator
+) -> Predictions:
+    """Return a site's predictions under each draw of local controls, who are not scored.
+
+    Log odds have an SD of 1, and the threshold lies half of ``distance`` above the controls'.
+    """
+    truth = np.repeat([0, 1], [patients, controls])
+    scores = rng.standard_normal(len(truth)) + distance * (truth == 0)
+    order = patients + rng.random((DRAWS, controls)).argsort(axis=1)
+    local, others = order[:, :FEWEST_CONTROLS], order[:, FEWEST_CONTROLS:]
+    scored = np.c_[np.tile(np.arange(patients), (DRAWS, 1)), others]
+    p = expit(scores[scored] - location(scores[local].T)[:, None] - distance / 2).ravel()
+    subject = np.unique(scored.ravel(), return_inverse=True)[1]
+    repeat = np.repeat(np.arange(DRAWS), scored.shape[1])
+    return Predictions(subject, repeat, truth[scored.ravel()], (p <= 0.5) * 1, np.c_[p, 1 - p])
+
+
+def measure_local(
+    patients: int, controls: int, skill: float, trials: int, seed: int, cv: str = "external"
+) -> dict[str, float]:
+    """Return how often each interval holds the mean score over new local controls and people."""
+    rng, distance = np.random.default_rng(seed), 2 * ndtri(skill)
+    errors = location(rng.standard_normal((FEWEST_CONTROLS, 100_000)))
+    rate = ndtr(distance / 2 + errors).mean()
+    truths = dict.fromkeys(("sensitivity", "specificity", "balanced_accuracy"), rate)
+    truths["auc"] = ndtr(distance / np.sqrt(2))
+    sites = (adapted_site(patients, controls, distance, rng) for _ in range(trials))
+    found = [score(site, 500, cv=f"{cv}+local:{FEWEST_CONTROLS}") for site in sites]
+    return {
+        name: float(np.mean([one[name][1] <= truth <= one[name][2] for one in found]))
+        for name, truth in truths.items()
+    }
+
+
+#: Patients, controls and skill of a site.
+LOCAL_SITES = [
+    (4, 9, 0.8),
+    (10, 10, 0.9),
+    (20, 20, 0.7),
+    (40, 40, 0.8),
+    (40, 10, 0.8),
+    (20, 6, 0.8),
+]
 _SIZES, _FOLDS = (12, 28, 65), ("loso", "kfold:5")
 _CORNERS = [(12, 0.9), (16, 0.5), (30, 0.65), (65, 0.8)]
 DESIGNS = {
@@ -234,7 +280,12 @@ def main() -> None:
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--csv", help="write every cell here")
+    parser.add_argument("--local-controls", action="store_true", help="measure those instead")
     args = parser.parse_args()
+    if args.local_controls:
+        sites = {site: measure_local(*site, args.trials, args.seed) for site in LOCAL_SITES}
+        print(pd.DataFrame(sites).T.rename_axis(["patients", "controls", "skill"]).to_string())
+        return
     cells = pd.concat(
         measure(design, args.trials, args.seed + number).assign(designs=name)
         for name in args.designs

@@ -18,7 +18,7 @@ import pandas as pd
 from abstention import outcome, scored, short_copies
 
 from eegdx.pipeline import InputSettings, Run, SavedModel, Workers
-from eegdx.pipeline.prediction.adapting import centred_card, usable_controls
+from eegdx.pipeline.prediction.adapting import adapted_card, usable_controls
 from eegdx.pipeline.prediction.answer import allowance, answer_for
 from eegdx.pipeline.prediction.card import ModelCard, SiteResult
 from eegdx.pipeline.prediction.conformal import conformal_set
@@ -26,7 +26,7 @@ from eegdx.pipeline.prediction.prepare import Prepared, list_people
 from eegdx.pipeline.prediction.saved import SHIPPED
 from eegdx.pipeline.validation.adaptation import DRAWS, FEWEST_CONTROLS
 
-NAME, HOME, LEVEL = "ds004504-ad-cn", "ds004504, 95 Hz copy", 0.9
+NAME, TRAINING_COHORT, LEVEL = "ds004504-ad-cn", "ds004504, 95 Hz copy", 0.9
 ABOUT = (
     "The training recordings are a reduced copy, at 95 Hz, of the authors' cleaned release of "
     "OpenNeuro ds004504 (Miltiadous et al. 2023, doi:10.3390/data8060095; CC0): eyes-closed rest "
@@ -37,7 +37,7 @@ ABOUT = (
 Row = dict[str, Any]
 
 
-def at_home(card: ModelCard) -> Iterator[Row]:
+def internal_validation(card: ModelCard) -> Iterator[Row]:
     """Yield each held-out subject's outcome, with sets from the scores of the others."""
     for use, same_site in (("held out, --same-site", True), ("held out", False)):
         for label, scores in enumerate(card.held_out):
@@ -56,8 +56,10 @@ def at_home(card: ModelCard) -> Iterator[Row]:
                 }
 
 
-def away(model: SavedModel, data: Path, scratch: Path, workers: Workers) -> Iterator[Row]:
-    """Yield the outcomes at another site. Those who give a centre are not scored under it."""
+def external_validation(
+    model: SavedModel, data: Path, scratch: Path, workers: Workers
+) -> Iterator[Row]:
+    """Yield the outcomes at another site. Whoever a model is adapted to is not scored by it."""
 
     def rows(use: str, card: ModelCard, people: list[list[Prepared]], **how: bool) -> Iterator[Row]:
         for person in people:
@@ -81,7 +83,7 @@ def away(model: SavedModel, data: Path, scratch: Path, workers: Workers) -> Iter
         taken = {person[0].recording.subject for person in local}
         others = [person for person in whole if person[0].recording.subject not in taken]
         use = f"adapted on {FEWEST_CONTROLS}, {DRAWS} draws"
-        yield from rows(use, centred_card(model.card, local), others)
+        yield from rows(use, adapted_card(model.card, local), others)
 
 
 def main() -> None:
@@ -99,9 +101,9 @@ def main() -> None:
         # More copies than the default only lessen the seed's influence.
         model = run.train("auto", "AD-CN", cv="kfold:10", settings={"auto.simulated_clinics": 64})
         tables = {
-            HOME: at_home(model.card),
-            "Ancona (development)": away(model, args.ancona, Path(scratch), workers),
-            "Kyiv (development)": away(model, args.kyiv, Path(scratch), workers),
+            TRAINING_COHORT: internal_validation(model.card),
+            "Ancona (development)": external_validation(model, args.ancona, Path(scratch), workers),
+            "Kyiv (development)": external_validation(model, args.kyiv, Path(scratch), workers),
         }
         table = pd.concat(pd.DataFrame(rows).assign(cohort=name) for name, rows in tables.items())
     groups = table.groupby(["cohort", "use", "diagnosis"], sort=False)
@@ -109,7 +111,14 @@ def main() -> None:
     summary = shares.astype(float).round(3).assign(people=groups["subject"].nunique())
     print(summary.to_string(na_rep="-"))
     results = tuple(map(SiteResult.model_validate, summary.reset_index().to_dict("records")))
-    card = model.card.model_copy(update={"cohort": HOME, "about": ABOUT, "results": results})
+    # The signatures would be most of the package's size.
+    facts = {
+        "cohort": TRAINING_COHORT,
+        "about": ABOUT,
+        "results": results,
+        "training_signatures": (),
+    }
+    card = model.card.model_copy(update=facts)
     replace(model, card=card).save(args.out)
 
 

@@ -9,7 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from eegdx.pipeline.cleaning.settings import CleaningSettings
-from eegdx.pipeline.cohort.check_recording import Finding, Need, check_recording, model_needs
+from eegdx.pipeline.cohort.check_recording import (
+    RecordingFinding,
+    WindowLength,
+    check_recording,
+    model_needs,
+)
 from eegdx.pipeline.cohort.duplicates import copies_to_leave_out, find_duplicates
 from eegdx.pipeline.cohort.listing import read_cohorts
 from eegdx.pipeline.cohort.model import Cohort, Recording
@@ -27,21 +32,21 @@ class Inspection:
     ----------
     cohorts : tuple of Cohort
         One for each path.
-    findings : tuple of Finding
+    findings : tuple of RecordingFinding
         One for each recording and for each row without one, with the fields of `to_json`.
     models : tuple of str
-        The models that each recording's length was held against.
+        The models that each recording's length was checked for.
     sites : dict
-        For several cohorts, the 10-20 sites that most recordings of each have, by its source.
+        For several cohorts, the 10-20 channels that most recordings of each have, by its source.
     """
 
     cohorts: tuple[Cohort, ...]
-    findings: tuple[Finding, ...]
+    findings: tuple[RecordingFinding, ...]
     models: tuple[str, ...] = ()
     sites: dict[Path, tuple[str, ...]] = field(default_factory=dict)
 
     @property
-    def left_out(self) -> list[Finding]:
+    def left_out(self) -> list[RecordingFinding]:
         """The findings of everything that would not be used."""
         return [finding for finding in self.findings if not finding.usable]
 
@@ -72,7 +77,7 @@ def inspect_data(
     Parameters
     ----------
     paths : path-like, or a sequence of them
-        Cohorts, folders or single files. Several cohorts are judged on the sites that all have.
+        Cohorts, folders or single files. Several cohorts are judged on their shared channels.
     settings : InputSettings, optional
         How they are read.
     cleaning : CleaningSettings, optional
@@ -88,7 +93,7 @@ def inspect_data(
     -------
     Inspection
     """
-    from eegdx.pipeline.cohort.loading import common_sites, usual_channels
+    from eegdx.pipeline.cohort.loading import common_channels, usual_channels
 
     settings = settings or InputSettings()
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
@@ -96,20 +101,20 @@ def inspect_data(
     joint = [
         cohort for cohort in cohorts if cohort.kind != "recordings" or len(cohort.recordings) > 1
     ]
-    sites = {cohort.source: usual_channels(cohort, settings) for cohort in joint if len(joint) > 1}
+    usual = {cohort.source: usual_channels(cohort, settings) for cohort in joint if len(joint) > 1}
     needs = model_needs()
     least = [needs.get(name, min(needs.values())) for name in models] or [*needs.values()]
     check = partial(
         check_recording,
         settings=settings,
         cleaning=cleaning or CleaningSettings(),
-        channels=common_sites(sites.values(), settings) or settings.channels,
+        channels=common_channels(usual.values(), settings) or settings.channels,
         needs=needs,
-        least=least if needed_s is None else [Need(needed_s, unbroken=True)],
+        least=least if needed_s is None else [WindowLength(needed_s, unbroken=True)],
     )
     recordings = [recording for cohort in cohorts for recording in cohort.recordings]
     checked = list(map(check, recordings))
-    findings: list[Finding] = [finding for finding, _ in checked]
+    findings: list[RecordingFinding] = [finding for finding, _ in checked]
 
     owners = [cohort for cohort in cohorts for _ in cohort.recordings]
     for finding, owner in zip(findings, owners, strict=True):
@@ -118,7 +123,7 @@ def inspect_data(
             finding.refuse("no diagnosis: it has no row, or an empty one, or no class folder")
     _mark_copies(recordings, findings, [fingerprint for _, fingerprint in checked])
     findings += [
-        Finding(
+        RecordingFinding(
             item.subject,
             item.diagnosis,
             item.file,
@@ -129,11 +134,11 @@ def inspect_data(
         for cohort in cohorts
         for item in cohort.exclusions
     ]
-    return Inspection(cohorts, tuple(findings), tuple(needs), sites)
+    return Inspection(cohorts, tuple(findings), tuple(needs), usual)
 
 
 def _mark_copies(
-    recordings: list[Recording], findings: list[Finding], fingerprints: list[str | None]
+    recordings: list[Recording], findings: list[RecordingFinding], fingerprints: list[str | None]
 ) -> None:
     # An id is unique only within its cohort.
     places = {f"{recording.id} {place}": place for place, recording in enumerate(recordings)}

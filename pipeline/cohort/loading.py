@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from mne.io import BaseRaw
 
-from eegdx.pipeline.cohort.fingerprint import fingerprint
 from eegdx.pipeline.cohort.layouts import caueeg, geneeg
 from eegdx.pipeline.cohort.model import Cohort, Recording
 from eegdx.pipeline.cohort.sidecars import read_tsv
+from eegdx.pipeline.cohort.signature import signal_signature
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.caps import to_head_axes
 from eegdx.pipeline.reading.decoding import is_blank, parse_number
 from eegdx.pipeline.reading.recording import read_stored, to_raw
-from eegdx.pipeline.reading.reference import reference_site
+from eegdx.pipeline.reading.reference import reference_channel
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.spans import BOUNDARY
 from eegdx.pipeline.reading.stored import Event, Picked, Request, Stored
@@ -36,7 +36,7 @@ class LoadedRecording:
     reference : str
         The reference that it was recorded with, or "unknown".
     fingerprint : str
-        What finds the same signal under another name.
+        Its signature, by which a copy under another name is found.
     unit_overridden : bool
         The file states a unit, but only another one fits its amplitudes.
     """
@@ -81,7 +81,8 @@ def load_recording(recording: Recording, settings: InputSettings | None = None) 
     stored.line_freq = recording.line_freq or stored.line_freq
     _narrow_band(stored, recording.highpass, recording.lowpass)
     raw = to_raw(stored, settings)
-    signature = fingerprint(stored.eeg, stored.sfreq, stored.picks.names[: stored.picks.n_eeg])
+    names = stored.picks.names[: stored.picks.n_eeg]
+    signature = signal_signature(stored.eeg, stored.sfreq, names)
     return LoadedRecording(
         raw, stored.notes, stored.picks.reference, signature, stored.unit_overridden
     )
@@ -90,7 +91,7 @@ def load_recording(recording: Recording, settings: InputSettings | None = None) 
 def recorded_channels(
     recording: Recording, settings: InputSettings | None = None
 ) -> tuple[str, ...]:
-    """Return the 10-20 sites that a recording has, from its header where the format has one.
+    """Return the 10-20 channels that a recording has, from its header where the format has one.
 
     Parameters
     ----------
@@ -102,7 +103,7 @@ def recorded_channels(
     Returns
     -------
     tuple of str
-        In the order of `CHANNELS`, with a site that served as the reference.
+        In the order of `CHANNELS`, with a channel that served as the reference.
 
     Raises
     ------
@@ -115,20 +116,20 @@ def recorded_channels(
         picks = read_stored(recording.file, request, _format(recording)).picks
     except Picked as picked:
         picks = picked.args[0]
-    reference = reference_site(picks.reference, settings)
-    return tuple(site for site in settings.channels if site in picks.names or site == reference)
+    reference = reference_channel(picks.reference, settings)
+    return tuple(name for name in settings.channels if name in picks.names or name == reference)
 
 
 def shared_channels(
     cohorts: Sequence[Cohort], settings: InputSettings | None = None
 ) -> tuple[str, ...]:
-    """Return the 10-20 sites that all of several cohorts have.
+    """Return the 10-20 channels that all of several cohorts have.
 
     Parameters
     ----------
     cohorts : sequence of Cohort
-        A cohort has a site if most of its readable recordings do, so that one faulty file
-        takes no site from everybody.
+        A cohort has a channel if most of its readable recordings do, so that one faulty file
+        takes no channel from everybody.
     settings : InputSettings, optional
         Only its `channels` are looked for.
 
@@ -138,22 +139,24 @@ def shared_channels(
         In the order of `CHANNELS`.
     """
     settings = settings or InputSettings()
-    return common_sites([usual_channels(cohort, settings) for cohort in cohorts], settings)
+    return common_channels([usual_channels(cohort, settings) for cohort in cohorts], settings)
 
 
-def common_sites(sites: Collection[tuple[str, ...]], settings: InputSettings) -> tuple[str, ...]:
-    """The sites in all of several cohorts. One with nothing readable has no say."""
-    return tuple(site for site in settings.channels if all(site in own for own in sites if own))
+def common_channels(
+    channels: Collection[tuple[str, ...]], settings: InputSettings
+) -> tuple[str, ...]:
+    """The channels in all of several cohorts. One with nothing readable has no say."""
+    return tuple(name for name in settings.channels if all(name in own for own in channels if own))
 
 
 def usual_channels(cohort: Cohort, settings: InputSettings) -> tuple[str, ...]:
-    """The sites that most readable recordings of a cohort have."""
+    """The channels that most readable recordings of a cohort have."""
     found = []
     for recording in cohort.recordings:
         with suppress(InputError):  # loading will say what is wrong
             found.append(recorded_channels(recording, settings))
-    counts = Counter(site for sites in found for site in sites)
-    return tuple(site for site in settings.channels if 2 * counts[site] > len(found))
+    counts = Counter(name for names in found for name in names)
+    return tuple(name for name in settings.channels if 2 * counts[name] > len(found))
 
 
 def _format(recording: Recording) -> str | None:
@@ -227,7 +230,7 @@ def _apply_channels_table(stored: Stored, rows: list[dict[str, str]], request: R
     """Take over the bad channels and the filters of a channels.tsv."""
     try:
         picks = replace(request, keep_extras=False).pick([row.get("name", "") for row in rows])
-    except InputError:  # it names none of the sites in use
+    except InputError:  # it names none of the channels in use
         return
     for name, index in zip(picks.names, picks.indices, strict=True):
         row = rows[index]

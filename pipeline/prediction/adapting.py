@@ -1,4 +1,4 @@
-"""Centring a saved model on a site's own healthy people."""
+"""Adapting a saved model to a site's own healthy people."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,17 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from eegdx.classifiers.model import Model
-from eegdx.pipeline.cohort.duplicates import find_duplicates
+from eegdx.pipeline.cohort.duplicates import find_duplicates, has_copy
+from eegdx.pipeline.cohort.signature import shortened
 from eegdx.pipeline.cohort.tasks import CONTROL
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.prediction.answer import is_eeg
-from eegdx.pipeline.prediction.card import MODEL_FORMAT, Centre, ModelCard, Site
+from eegdx.pipeline.prediction.card import MODEL_FORMAT, ControlScores, ModelCard, Site
 from eegdx.pipeline.prediction.conformal import calibrated, margins
 from eegdx.pipeline.prediction.prepare import (
     LEAST_USABLE_S,
+    POOR,
     Paths,
     Person,
     Prepared,
+    Remark,
     as_paths,
     input_paths,
     list_people,
@@ -30,7 +33,7 @@ from eegdx.pipeline.prediction.saved import SavedModel, as_model
 from eegdx.pipeline.prediction.screen import NO_SCALP
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.store.outputs import guard_output
-from eegdx.pipeline.validation.adaptation import FEWEST_CONTROLS, centre, log_odds
+from eegdx.pipeline.validation.adaptation import FEWEST_CONTROLS, location, log_odds
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import say, warn
 
@@ -49,10 +52,10 @@ def adapt_model(
     workers: Workers | None = None,
     code: Model | str | None = None,
 ) -> SavedModel:
-    """Return a saved model centred on five or more of a site's own healthy people.
+    """Return a saved model adapted to five or more of a site's own healthy people.
 
     The weights stay as they are. The threshold, the limits of the screen, the known ages and the
-    markers' norms move to the site, and the conformal sets allow for the error of that centre.
+    markers' norms move to the site, and the conformal sets allow for the error of that shift.
 
     Parameters
     ----------
@@ -94,7 +97,7 @@ def adapt_model(
         guard_output(Path(out), "model", inputs=input_paths(model, paths, people))
     prepared = list(prepare_people(model, people, settings, workers, min_seconds))
     usable = usable_controls(model.card, prepared)
-    card = centred_card(model.card, usable)
+    card = adapted_card(model.card, usable)
     for caveat in _caveats(card, usable):
         warn(caveat)
     adapted = replace(model, card=card, folder=Path(out) if out else model.folder)
@@ -103,21 +106,26 @@ def adapt_model(
     return adapted
 
 
-def centre_of(probabilities: np.ndarray, control: int, inverse_temperature: float) -> Centre:
-    """Return the centre of some controls' uncalibrated (people, classes) probabilities."""
-    location = inverse_temperature * centre(log_odds(probabilities, control))
+def control_scores(
+    probabilities: np.ndarray, control: int, inverse_temperature: float
+) -> ControlScores:
+    """Return where some controls lie, from their uncalibrated (people, classes) probabilities."""
+    means = inverse_temperature * location(log_odds(probabilities, control))
     sd = margins(calibrated(probabilities, inverse_temperature)[:, control]).std(ddof=1)
-    return Centre(location=tuple(location.tolist()), sd=float(sd), subjects=len(probabilities))
+    return ControlScores(location=tuple(means.tolist()), sd=float(sd), subjects=len(probabilities))
+
+
+centre_of = control_scores
 
 
 def usable_controls(card: ModelCard, people: Iterable[list[Prepared]]) -> list[list[Prepared]]:
-    """Return the people and recordings that can give a centre, and say who cannot."""
+    """Return the people and recordings that a model can be adapted to, and say who cannot."""
     kept = []
     for person in people:
-        if sound := [item for item in person if _can_give_centre(card, item)]:
+        if sound := [item for item in person if _is_usable(card, item)]:
             kept.append(sound)
     owners = [number for number, person in enumerate(kept) for _ in person]
-    signals = {str(n): x.fingerprint for n, x in enumerate(x for person in kept for x in person)}
+    signals = {str(n): x.signature for n, x in enumerate(x for person in kept for x in person)}
     copies: dict[int, int] = {}
     for group in find_duplicates(signals):
         first, *others = dict.fromkeys(owners[int(key)] for key in group)
@@ -128,38 +136,39 @@ def usable_controls(card: ModelCard, people: Iterable[list[Prepared]]) -> list[l
     return [person for number, person in enumerate(kept) if number not in copies]
 
 
-def centred_card(card: ModelCard, controls: list[list[Prepared]]) -> ModelCard:
+def adapted_card(card: ModelCard, controls: list[list[Prepared]]) -> ModelCard:
     """Return the card of a model for the site of some ``usable_controls``."""
     _require_enough(len(controls), "usable")
     control, recordings = _control_class(card), [item for person in controls for item in person]
     scores = np.array([mean_probabilities(person) for person in controls])
-    local, home = centre_of(scores, control, card.inverse_temperature), _home(card, control)
-    # A few people can be alike by chance, so they count as scattering no less than those at home.
-    variance = max(local.sd, home.sd) ** 2 / local.subjects + home.sd**2 / home.subjects
+    local = control_scores(scores, control, card.inverse_temperature)
+    training = _training_controls(card, control)
+    # A few people can be alike by chance, so their SD counts as at least the training controls'.
+    variance = max(local.sd, training.sd) ** 2 / local.subjects + training.sd**2 / training.subjects
     profiles = [item.profile for item in recordings if item.profile]
     ages = [item.recording.age for item in recordings if item.recording.age is not None]
     site = Site(
         controls=Group.of(f"local {CONTROL}", len(controls), profiles),
-        shift=tuple(np.subtract(local.location, home.location).tolist()),
+        shift=tuple(np.subtract(local.location, training.location).tolist()),
         shift_error=sqrt(TRIMMED_VARIANCE * variance),
         screen=card.screen.moved_to(profiles, np.array(card.groups[control].median), card.channels),
         age_range=(floor(min(ages)), ceil(max(ages))) if ages else None,
         norms=norms_of(profiles, card.norms),
-        fingerprints=tuple(sorted(item.fingerprint for item in recordings)),
+        fingerprints=tuple(sorted(shortened(item.signature) for item in recordings)),
     )
     # A release that knows only format 1 would ignore the site, so it has to refuse the model.
     return card.model_copy(update={"site": site, "format_version": MODEL_FORMAT})
 
 
-def _home(card: ModelCard, control: int) -> Centre:
+def _training_controls(card: ModelCard, control: int) -> ControlScores:
     """Format 1 pooled its classes' scores, so controls are taken to be as sure as everyone."""
     if card.centre:
         return card.centre
     scores, others = margins(card.held_out_truth), len(card.classes) - 1
-    location = np.full(others + 1, -float(centre(scores)) - log(others))
-    location[control] = 0
+    means = np.full(others + 1, -float(location(scores)) - log(others))
+    means[control] = 0
     subjects = card.groups[control].subjects
-    return Centre(location=tuple(location.tolist()), sd=float(scores.std()), subjects=subjects)
+    return ControlScores(location=tuple(means.tolist()), sd=float(scores.std()), subjects=subjects)
 
 
 def _healthy(path: Path, people: list[Person]) -> list[Person]:
@@ -170,11 +179,11 @@ def _healthy(path: Path, people: list[Person]) -> list[Person]:
     return healthy
 
 
-def _can_give_centre(card: ModelCard, item: Prepared) -> bool:
+def _is_usable(card: ModelCard, item: Prepared) -> bool:
     # Another gain or spectrum is what adaptation is for, but not channels that show no scalp.
-    faults = item.faults or ([] if is_eeg(card, item) else [NO_SCALP])
+    faults = item.faults or ([] if is_eeg(card, item) else [Remark(POOR, NO_SCALP)])
     if faults:
-        warn(f"Left out {item.recording.file}: {'; '.join(faults)}")
+        warn(f"Left out {item.recording.file}: {'; '.join(map(str, faults))}")
     return not faults
 
 
@@ -186,17 +195,22 @@ def _caveats(card: ModelCard, controls: list[list[Prepared]]) -> Iterable[str]:
         found = card.site.screen.objections(item.profile, card.channels, short=item.short)
         if found:
             yield f"{item.recording.file} was used, but {'; '.join(found)}."
+        if has_copy([item.signature], card.training_signatures):
+            yield (
+                f"{item.recording.file} was used to train the model, which scores it better than "
+                "a new control. That biases the shift: adapt to other recordings."
+            )
     if len(sites := {item.recording.site for item in recordings} - {None}) > 1:
-        yield f"The controls come from {len(sites)} sites, but give one centre. Adapt for each."
+        yield f"The controls come from {len(sites)} sites, but give one shift. Adapt for each."
     ages, trained = card.site.age_range, card.age_range
     if ages and trained and (ages[1] < trained[0] or ages[0] > trained[1]):
         yield (
             f"The controls are {ages[0]:g} to {ages[1]:g} years old, and the training people "
-            f"{trained[0]:g} to {trained[1]:g}. The centre corrects for age as well as for the "
+            f"{trained[0]:g} to {trained[1]:g}. The shift corrects for age as well as for the "
             "site, and suits only people of the controls' age."
         )
-    home = _home(card, _control_class(card))
-    if max(card.site.shift) > 2 * -min(home.location):
+    training = _training_controls(card, _control_class(card))
+    if max(card.site.shift) > 2 * -min(training.location):
         yield (
             "These controls look more ill to the model than its training patients did. That far "
             "out it may not tell patients from them: check the recordings, and try known patients."
@@ -204,13 +218,13 @@ def _caveats(card: ModelCard, controls: list[list[Prepared]]) -> Iterable[str]:
     if not card.centre:
         yield (
             "The model does not record where its own controls lie, so that is estimated from all "
-            "its subjects. Training it again gives the exact centre."
+            "its subjects. Training it again gives the exact value."
         )
 
 
 def _control_class(card: ModelCard) -> int:
     if card.control is None:
-        raise InputError(f"the model's task, {card.task}, has no class {CONTROL} to centre on.")
+        raise InputError(f"the model's task, {card.task}, has no class {CONTROL} to adapt to.")
     return card.control
 
 

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegdx.pipeline.cohort.duplicates import find_duplicates
+from eegdx.classifiers.arguments import argument
+from eegdx.pipeline.cohort.duplicates import has_copy
 from eegdx.pipeline.prediction.card import ModelCard
 from eegdx.pipeline.prediction.conformal import SITE_SHIFT_SDS, calibrated, conformal_set, margins
-from eegdx.pipeline.prediction.prepare import Prepared, mean_probabilities
+from eegdx.pipeline.prediction.prepare import Prepared, Remark, mean_probabilities
 from eegdx.pipeline.prediction.saved import SavedModel
 from eegdx.pipeline.validation.adaptation import shifted
 
 # An adapted model also takes ages this near to those of the site's controls, of whom a few
 # cannot span their own population.
 AGE_MARGIN_YEARS = 5
+OUTSIDE_AGES = "outside the training ages"
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,25 @@ class Answer:
     objections : all that speaks against each of ``recordings``.
     used : the recordings behind ``probabilities``, which are all equal if there are none.
     possible : the conformal set; every class for someone whom the calibration does not cover.
-    reason : why the model abstains; empty if it answers.
-    gave_centre : whether the model was adapted on one of these very recordings.
+    reasons : why the model abstains; empty if it answers.
+    covered : whether the person is like those that the probabilities were calibrated on.
+    used_to_adapt, used_to_train : whether the model has seen one of these very recordings.
     """
 
     recordings: list[Prepared]
-    objections: list[list[str]]
+    objections: list[list[Remark]]
     used: list[Prepared]
     probabilities: np.ndarray
     leans: str
     possible: tuple[str, ...]
-    reason: str
-    gave_centre: bool
+    reasons: list[Remark]
+    covered: bool
+    used_to_adapt: bool
+    used_to_train: bool
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(map(str, self.reasons))
 
     @property
     def subject(self) -> str:
@@ -61,13 +70,16 @@ def answer_for(
 ) -> Answer:
     """Return the answer for the recordings of one person."""
     card, classes = model.card, model.classes
-    objections = [[*item.faults, *_screened(card, item)] for item in recordings]
+    unlike = [_screened(card, item) for item in recordings]
+    objections = [item.faults + found for item, found in zip(recordings, unlike, strict=True)]
     used = [item for item, found in zip(recordings, objections, strict=True) if not found]
     reasons = [] if used else [text for found in objections for text in found]
+    ages = _age_objections(card, (item.recording.age for item in recordings))
+    covered = not ages and (bool(used) or not any(unlike))
     if not used and model.portable:
         # Such a model still ranks recordings of another amplifier, but not what is no EEG at all.
         used = [x for x in recordings if not x.faults and (x.short or is_eeg(card, x))]
-    reasons += _age_objections(card, (item.recording.age for item in recordings))
+    reasons += ages
 
     probabilities, leans, possible = np.full(len(classes), 1 / len(classes)), "", classes
     if used:
@@ -81,8 +93,19 @@ def answer_for(
         kept = conformal_set(probabilities, card.held_out, level, allowance(card, same_site))
         possible = tuple(name for name, keep in zip(classes, kept, strict=True) if keep)
         reasons = [_uncertain(card, possible, level)] if len(possible) > 1 else []
-    reason, known = "; ".join(dict.fromkeys(reasons)), _gave_centre(card, recordings)
-    return Answer(recordings, objections, used, probabilities, leans, possible, reason, known)
+    signatures = [item.signature for item in recordings if item.signature]
+    return Answer(
+        recordings,
+        objections,
+        used,
+        probabilities,
+        leans,
+        possible,
+        reasons=list(dict.fromkeys(reasons)),
+        covered=covered,
+        used_to_adapt=has_copy(signatures, card.site.fingerprints if card.site else ()),
+        used_to_train=has_copy(signatures, card.training_signatures),
+    )
 
 
 def allowance(card: ModelCard, same_site: bool) -> float:
@@ -101,13 +124,13 @@ def is_eeg(card: ModelCard, item: Prepared) -> bool:
     return bool(item.profile and not card.screen.shows_no_scalp(item.profile, card.channels))
 
 
-def _screened(card: ModelCard, item: Prepared) -> list[str]:
+def _screened(card: ModelCard, item: Prepared) -> list[Remark]:
     screen = (card.site or card).screen
     found = screen.objections(item.profile, card.channels, short=item.short) if item.profile else []
-    return [f"outside the training distribution: {text}" for text in found]
+    return [Remark("outside the training distribution", text) for text in found]
 
 
-def _age_objections(card: ModelCard, ages: Iterable[float | None]) -> list[str]:
+def _age_objections(card: ModelCard, ages: Iterable[float | None]) -> list[Remark]:
     if not card.age_range:
         return []
     ranges = [card.age_range]
@@ -116,23 +139,16 @@ def _age_objections(card: ModelCard, ages: Iterable[float | None]) -> list[str]:
         ranges.append((max(low - AGE_MARGIN_YEARS, 0), high + AGE_MARGIN_YEARS))
     known = " and ".join(f"{low:g} to {high:g}" for low, high in sorted(ranges))
     return [
-        f"outside the training ages: the age is {age:g}, and the model knows {known}"
+        Remark(OUTSIDE_AGES, f"the age is {age:g}, and the model knows {known}")
         for age in ages
         if age is not None and not any(low <= age <= high for low, high in ranges)
     ]
 
 
-def _uncertain(card: ModelCard, possible: tuple[str, ...], level: float) -> str:
-    reason = f"uncertain: the {100 * level:g}% conformal set holds {' and '.join(possible)}"
+def _uncertain(card: ModelCard, possible: tuple[str, ...], level: float) -> Remark:
+    detail = f"the {100 * level:g}% conformal set holds {' and '.join(possible)}"
     sizes = zip(card.classes, map(len, card.held_out_by_class), strict=False)
     few = [f"{n} {name}" for name, n in sizes if round((n + 1) * (1 - level), 9) < 1]
-    return f"{reason} ({' and '.join(few)} are too few for that --level)" if few else reason
-
-
-def _gave_centre(card: ModelCard, recordings: list[Prepared]) -> bool:
-    if not card.site:
-        return False
-    controls = {f"control {n}": text for n, text in enumerate(card.site.fingerprints)}
-    own = {f"own {n}": item.fingerprint for n, item in enumerate(recordings) if item.fingerprint}
-    groups = find_duplicates(controls | own)
-    return any(group[0] in controls and group[-1] in own for group in groups)
+    if few:
+        detail += f" ({' and '.join(few)} are too few for that {argument('level')})"
+    return Remark("uncertain", detail)

@@ -26,7 +26,7 @@ class Score(_Record):
     ci_high: float | None
 
 
-class Centre(_Record):
+class ControlScores(_Record):
     """Where some controls lie: calibrated log odds against the control class, for each class.
 
     Attributes
@@ -47,7 +47,7 @@ class Site(_Record):
     ----------
     shift : what is taken from each class's calibrated log odds.
     shift_error : its standard error.
-    fingerprints : those of their signals, by which the same recording is known again.
+    fingerprints : the signatures of their signals, by which the same recording is known again.
     """
 
     controls: Group
@@ -100,10 +100,13 @@ class ModelCard(_Record):
     probe : what it made of a fixed signal, by which a change to its code or its input is seen.
     reading : the ``InputSettings`` that chose the training signal, such as ``activation``.
     held_out_by_class : ``held_out_truth`` for each class; empty in format 1.
-    centre, norms : those of the held-out controls, and of the controls' slowing markers.
+    centre : the scores of the held-out controls.
+    norms : those of the controls' slowing markers.
     age_range : the youngest and oldest training subject, where most ages were known.
     site : set by ``adapt_model``.
     about, results : a shipped model's origin, and what it did at each site.
+    training_signatures : by which a training recording is known again; sorted, and with no id or
+        class. Empty in a model that was saved before version 0.3.
     """
 
     format_version: int = MODEL_FORMAT
@@ -135,12 +138,13 @@ class ModelCard(_Record):
     probe: Probe | None = None
     reading: dict[str, Any] = {}
     held_out_by_class: tuple[tuple[float, ...], ...] = ()
-    centre: Centre | None = None
+    centre: ControlScores | None = None
     norms: Norms = {}
     age_range: tuple[float, float] | None = None
     site: Site | None = None
     about: str = ""
     results: tuple[SiteResult, ...] = ()
+    training_signatures: tuple[str, ...] = ()
 
     @property
     def inverse_temperature(self) -> float:

@@ -6,11 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.prediction.answer import Answer
 from eegdx.pipeline.prediction.card import ModelCard
+from eegdx.pipeline.prediction.prepare import Remark
 from eegdx.pipeline.store.files import replacing, write_text
 from eegdx.pipeline.store.outputs import guard_output
+from eegdx.pipeline.version import version_text
 
 
 def answer_table(card: ModelCard, answers: list[Answer], same_site: bool) -> pd.DataFrame:
@@ -29,8 +32,9 @@ def answer_table(card: ModelCard, answers: list[Answer], same_site: bool) -> pd.
             "site": site,
             "usable_s": round(answer.usable_s, 1),
             "short": answer.short,
-            "gave_centre": answer.gave_centre,
-            "notice": "; ".join(_notices(card, answer, site)),
+            "gave_centre": answer.used_to_adapt,
+            "notice": "; ".join(map(str, _notices(card, answer, site))),
+            "used_to_train": answer.used_to_train,
         }
         for answer in answers
     )
@@ -39,7 +43,7 @@ def answer_table(card: ModelCard, answers: list[Answer], same_site: bool) -> pd.
 def guard_answers(out: Path, inputs: list[Path]) -> None:
     """Refuse a place for the table or its page where anything would be lost."""
     if out.suffix.lower() != ".csv":
-        raise InputError(f"{out}: give --out the name of a .csv file.")
+        raise InputError(f"{out}: give {argument('out')} the name of a .csv file.")
     guard_output(out, "predictions", inputs=inputs)
     guard_output(out.with_suffix(".html"), "prediction summary", inputs=inputs, named=False)
 
@@ -54,20 +58,33 @@ def write_answers(
     with replacing(out) as partial:
         write_csv(table, partial)
     rows = zip(table.to_dict("records"), answers, strict=True)
-    people = [{**row, "recordings": list(_recordings(answer))} for row, answer in rows]
-    write_text(out.with_suffix(".html"), prediction_page(card.model_dump(), people, level))
+    people = [
+        {
+            **row,
+            "recordings": list(_recordings(answer)),
+            "covered": answer.covered,
+            "reason_title": answer.reasons[0].title if answer.reasons else "",
+            "notices": [(x.title, str(x)) for x in _notices(card, answer, row["site"])],
+        }
+        for row, answer in rows
+    ]
+    page = prediction_page(card.model_dump(), people, level, version_text())
+    write_text(out.with_suffix(".html"), page)
 
 
-def _notices(card: ModelCard, answer: Answer, site: str) -> Iterator[str]:
+def _notices(card: ModelCard, answer: Answer, site: str) -> Iterator[Remark]:
+    if answer.used_to_train:
+        yield Remark("used to train the model", "this recording is no test of it")
+    if answer.used_to_adapt:
+        yield Remark("used to adapt the model", "this recording is no test of it")
     if site == "other":
-        yield f"not adapted: the threshold belongs to another site ({card.cohort})"
+        yield Remark("not adapted", f"the threshold belongs to another site ({card.cohort})")
     if answer.short:
-        yield f"short recording: {answer.usable_s:.0f} s, so less sure than the level says"
-    if answer.gave_centre:
-        yield "gave the centre: this control was used to adapt the model, so is no test of it"
+        detail = f"{answer.usable_s:.0f} s, so less sure than the level says"
+        yield Remark("short recording", detail)
     present = {name for item in answer.used if item.quality for name in item.quality.channels}
     if present and (lacking := [name for name in card.channels if name not in present]):
-        yield f"without {', '.join(lacking)}"
+        yield Remark(f"without {', '.join(lacking)}")
 
 
 def _recordings(answer: Answer) -> Iterator[dict[str, Any]]:
@@ -75,7 +92,7 @@ def _recordings(answer: Answer) -> Iterator[dict[str, Any]]:
         yield {
             "name": item.recording.file.name,
             "used": any(item is other for other in answer.used),
-            "objections": objections,
+            "objections": list(map(str, objections)),
             "quality": item.quality and item.quality.model_dump(exclude={"trace", "spectrum"}),
             "spectrum": item.profile and item.profile.spectrum.tolist(),
             "markers": item.profile and item.profile.markers,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from eegdx.classifiers.arguments import argument
 from eegdx.classifiers.model import Model
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.prediction.answer import answer_for
@@ -20,6 +21,7 @@ from eegdx.pipeline.prediction.prepare import (
 from eegdx.pipeline.prediction.saved import SavedModel, as_model
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.workers.pool import Workers
+from eegdx.pipeline.workers.progress import warn
 
 OLDEST_YEARS = 125
 
@@ -73,7 +75,8 @@ def predict(
     -------
     DataFrame
         A row per person, with ``file, predicted, p_<class>..., abstained, reason, subject,
-        possible, leans, site, usable_s, short, gave_centre, notice``.
+        possible, leans, site, usable_s, short, gave_centre, notice, used_to_train``.
+        ``gave_centre`` says that the recording was used to adapt the model.
 
     Examples
     --------
@@ -86,13 +89,15 @@ def predict(
     [['other', True]]
     """
     if not 0 < level < 1:
-        raise InputError(f"--level {level:g}: give a share between 0 and 1, such as 0.9.")
+        raise InputError(
+            f"{argument('level')} is {level:g}: give a share between 0 and 1, such as 0.9."
+        )
     settings, workers, paths = settings or InputSettings(), workers or Workers(), as_paths(data)
     model = as_model(model, workers.device, code).with_cleaning(clean)
     if same_site and model.card.site:
         raise InputError(
-            "--same-site means the training site, but this model is adapted to another. "
-            "Leave the flag out, or use the model that it was adapted from."
+            f"{argument('same_site', True)} means the training site, but this model is "
+            "adapted to another. Leave it out, or use the model that it was adapted from."
         )
     people = _described([x for path in paths for x in list_people(model, path, settings)], age, sex)
     if out:
@@ -101,6 +106,11 @@ def predict(
         answer_for(model, recordings, level, same_site=same_site)
         for recordings in prepare_people(model, people, settings, workers, min_seconds)
     ]
+    if known := [answer.subject for answer in answers if answer.used_to_train]:
+        warn(
+            f"the model was trained on recordings of {len(known)} of these {len(answers)} people, "
+            f"such as {known[0]}. Their answers are no test of it: see the column used_to_train."
+        )
     table = answer_table(model.card, answers, same_site)
     if out:
         items = [item for answer in answers for item in answer.recordings]
@@ -114,10 +124,13 @@ def _described(people: list[Person], age: float | None, sex: str | None) -> list
     if not people:
         raise InputError("there is no recording to predict from.")
     if age is not None and not 0 <= age <= OLDEST_YEARS:
-        raise InputError(f"--age {age:g}: give years, from 0 to {OLDEST_YEARS}.")
+        raise InputError(f"{argument('age')} is {age:g}: give years, from 0 to {OLDEST_YEARS}.")
     if sex not in (None, "F", "M"):
-        raise InputError(f"--sex {sex}: give F or M.")
+        raise InputError(f"{argument('sex', sex)}: give F or M.")
     given = {name: value for name, value in (("age", age), ("sex", sex)) if value is not None}
     if given and len(people) > 1:
-        raise InputError("--age and --sex describe one person. For several, give a table.")
+        raise InputError(
+            f"{argument('age')} and {argument('sex')} describe one person. "
+            "For several, give a table."
+        )
     return [[item.model_copy(update=given) for item in person] for person in people]

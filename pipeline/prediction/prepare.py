@@ -6,19 +6,23 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from math import inf, isnan
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.inputs.spectra import REGIONS
 from eegdx.classifiers.inputs.windows import RecordingInput, Windows
+from eegdx.classifiers.outside.features import FeatureFunctionError
 from eegdx.pipeline.cleaning import clean_recording
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort import Recording, load_recording, read_cohort
 from eegdx.pipeline.cohort.model import source_files
-from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.prediction.profile import PIECE_S, Profile, profile_of
+from eegdx.pipeline.errors import InputError, failures_named, without_file
+from eegdx.pipeline.prediction.profile import FREQUENCIES_HZ, PIECE_S, Profile, profile_of
 from eegdx.pipeline.prediction.saved import SavedModel
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.units import ImplausibleSignal
@@ -35,10 +39,21 @@ LEAST_USABLE_S = 30
 MOST_ASR_SHARE = 0.5
 # People cleaned before any is scored. It bounds the signal that is held in memory.
 PEOPLE_AT_ONCE = 32
+POOR = "poor recording"
+
+
+class Remark(NamedTuple):
+    """A reason to abstain, or a caution: a few words, and what more there is to say."""
+
+    title: str
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.title}: {self.detail}" if self.detail else self.title
 
 
 @dataclass(frozen=True)
-class Job:
+class _PreparationJob:
     """A recording, and how the model that it is for wants it."""
 
     recording: Recording
@@ -61,8 +76,8 @@ class Prepared:
 
     recording: Recording
     readable: bool = True
-    faults: list[str] = field(default_factory=list)
-    fingerprint: str = ""
+    faults: list[Remark] = field(default_factory=list)
+    signature: str = ""
     quality: Quality | None = None
     profile: Profile | None = None
     windows: np.ndarray | None = None
@@ -104,11 +119,13 @@ def prepare_people(
 ) -> Iterator[list[Prepared]]:
     """Yield each person's recordings with the model's uncalibrated scores, in order."""
     if not 0 < min_seconds < inf:
-        raise InputError(f"--min-seconds {min_seconds:g}: give a positive number, such as 5.")
+        raise InputError(
+            f"{argument('min_seconds')} is {min_seconds:g}: give a positive number, such as 5."
+        )
     shared = model.spec, model.portable, min_seconds, *model.preparation(settings)
     for start in range(0, len(people), PEOPLE_AT_ONCE):
         batch = people[start : start + PEOPLE_AT_ONCE]
-        jobs = [Job(recording, *shared) for person in batch for recording in person]
+        jobs = [_PreparationJob(recording, *shared) for person in batch for recording in person]
         title = f"Cleaning people {start + 1} to {start + len(batch)} of {len(people)}"
         job_bytes = cleaning_bytes(job.recording for job in jobs)
         done = iter(workers.map(_prepare, jobs, title, job_bytes=job_bytes))
@@ -124,7 +141,10 @@ def mean_probabilities(recordings: Iterable[Prepared]) -> np.ndarray:
 def _scored(model: SavedModel, item: Prepared, extracted: RecordingInput | None) -> Prepared:
     covariates = {name: [covariate(item.recording, name)] for name in model.spec.covariates}
     item.faults += [
-        f"the model needs the person's {name}: give --{name}, or a table with that column"
+        Remark(
+            f"the model needs the person's {name}",
+            f"give {argument(name)}, or a table with that column",
+        )
         for name, (value,) in covariates.items()
         if isnan(value)
     ]
@@ -133,30 +153,34 @@ def _scored(model: SavedModel, item: Prepared, extracted: RecordingInput | None)
         if np.isfinite(windows).all():
             item.windows = windows
         else:
-            item.faults.append("poor recording: the model's output for it is not a number")
+            item.faults.append(Remark(POOR, "the model's output for it is not a number"))
     return item
 
 
-def _prepare(job: Job) -> tuple[Prepared, RecordingInput | None]:
-    result = Prepared(job.recording, readable=False)
+def _prepare(job: _PreparationJob) -> tuple[Prepared, RecordingInput | None]:
+    result, file = Prepared(job.recording, readable=False), job.recording.file
     try:
-        return result, _extract(result, job)
-    except Exception as error:  # one recording must not sink the others
+        with failures_named(file, ModelError):
+            return result, _extract(result, job)
+    except FeatureFunctionError as error:
+        raise FeatureFunctionError(f"on {file}, {error}") from error
+    except (InputError, ModelError) as error:  # the second: it cannot give the model's input
         result.readable |= isinstance(error, ImplausibleSignal)
-        kind = "poor recording" if result.readable else "unreadable"
-        result.faults.append(f"{kind}: {str(error).removeprefix(f'{job.recording.file}: ')}")
+        title = POOR if result.readable else "unreadable"
+        result.faults.append(Remark(title, without_file(error, file)))
         return result, None
 
 
-def _extract(result: Prepared, job: Job) -> RecordingInput:
+def _extract(result: Prepared, job: _PreparationJob) -> RecordingInput:
     """Read, clean and cut a recording, and fill in ``result`` as far as that succeeds."""
     loaded = load_recording(job.recording, job.settings)
-    result.readable, result.fingerprint = True, loaded.fingerprint
+    result.readable, result.signature = True, loaded.fingerprint
     if loaded.unit_overridden:
-        result.faults.append(
-            "poor recording: its amplitudes do not fit the unit that the file states: "
-            "check the gain, or give the true unit with --unit"
+        fault = (
+            "its amplitudes do not fit the unit that the file states: "
+            f"check the gain, or give the true unit with {argument('input.unit')}"
         )
+        result.faults.append(Remark(POOR, fault))
     channels, cleaning, raw = job.settings.channels, job.cleaning, loaded.raw
     if job.portable:
         channels = _usable_as_they_are(channels, raw.ch_names)
@@ -171,19 +195,23 @@ def _extract(result: Prepared, job: Job) -> RecordingInput:
     signal = as_signal(cleaned)
     extracted = job.spec.extract(signal)
     if result.usable_s < job.min_seconds or not len(extracted.onsets):
-        remedy = f" (--min-seconds lowers that, down to {least_s:g})" * bool(len(extracted.onsets))
+        remedy = ""
+        if len(extracted.onsets):
+            remedy = f" ({argument('min_seconds')} lowers that, down to {least_s:g})"
         raise InputError(
             f"too short, or cut too often: {int(result.usable_s)} usable seconds, "
             f"where the model needs {max(job.min_seconds, least_s):g}{remedy}"
         )
     if (quality.asr_share or 0) > MOST_ASR_SHARE:
-        result.faults.append(f"poor recording: artefacts fill {quality.asr_share:.0%} of it")
+        result.faults.append(Remark(POOR, f"artefacts fill {quality.asr_share:.0%} of it"))
+    if signal.sfreq < (least_hz := 2 * FREQUENCIES_HZ[-1] + 1):
+        raise InputError(f"it is sampled at {signal.sfreq:g} Hz, and {least_hz} Hz are needed")
     result.profile = profile_of(signal)
     return extracted
 
 
 def _usable_as_they_are(wanted: tuple[str, ...], recorded: list[str]) -> tuple[str, ...]:
-    """Return the recorded sites if they cover every region; cleaning interpolates any others."""
-    present = tuple(site for site in wanted if site in recorded)
-    regions = [set(sites) for sites in REGIONS.values() if set(sites) & set(wanted)]
+    """Return the recorded channels if they cover every region; cleaning interpolates any others."""
+    present = tuple(name for name in wanted if name in recorded)
+    regions = [set(names) for names in REGIONS.values() if set(names) & set(wanted)]
     return present if all(region & set(present) for region in regions) else wanted

@@ -67,26 +67,26 @@ class Screen(BaseModel):
         )
 
     def moved_to(
-        self, controls: Sequence[Profile], home: np.ndarray, channels: Sequence[str]
+        self, controls: Sequence[Profile], training: np.ndarray, channels: Sequence[str]
     ) -> Self:
         """Return the screen of a site whose gain and filters these controls show.
 
-        ``home`` is the training controls' median spectrum. Limits move with the difference, and
-        widen where the site's controls scatter more. The layout itself never moves, since channels
-        that a whole site misnames are still misnamed.
+        ``training`` is the training controls' median spectrum. Limits move with the difference,
+        and widen where the site's controls scatter more. The layout itself never moves, since
+        channels that a whole site misnames are still misnamed.
         """
         spectra = np.array([profile.spectrum for profile in controls])
         precision, (low, high) = np.array(self.shape_precision), self.log_amplitude_range
 
         def mean_shape(local: np.ndarray) -> np.ndarray:
-            change = np.median(local, axis=0) - home
+            change = np.median(local, axis=0) - training
             return np.array(self.mean_shape) + change - change.mean()
 
         distances = [
             _shape_distance(profile.shape, mean_shape(np.delete(spectra, row, 0)), precision)
             for row, profile in enumerate(controls)
         ]
-        gain = log_amplitude(np.median(spectra, axis=0)) - log_amplitude(home)
+        gain = log_amplitude(np.median(spectra, axis=0)) - log_amplitude(training)
         own_low, own_high = _limits([log_amplitude(spectrum) for spectrum in spectra])
         layouts = [_layout_distance(p.correlation, self._typical(p, channels)) for p in controls]
         layout_limit = min(10 ** _limits(np.log10(layouts))[1], LAYOUT_LIMIT_RANGE[1])

@@ -4,16 +4,18 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.pipeline.cleaning.settings import CleaningSettings
-from eegdx.pipeline.cohort.duplicates import copies_to_leave_out, find_duplicates
+from eegdx.pipeline.cohort.duplicates import copies_to_leave_out
 from eegdx.pipeline.cohort.model import Exclusion, Recording
-from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.cohort.signature import without_pairs
+from eegdx.pipeline.errors import InputError, failures_named, without_file
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.spans import usable_spans
 from eegdx.pipeline.recipes.schema import Recipe
-from eegdx.pipeline.stages.cohorts import Data, Listing, list_cohorts
+from eegdx.pipeline.stages import copies
+from eegdx.pipeline.stages.cohorts import Data, Listing, exclude, list_cohorts, shared_id_warnings
 from eegdx.pipeline.store.cache import CacheEntry
-from eegdx.pipeline.store.files import SourceDigests
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import CleanedCohort, CleanedRecording
 from eegdx.pipeline.store.results import write_results
@@ -25,11 +27,12 @@ from eegdx.pipeline.workers.progress import say, warn
 
 
 @dataclass(frozen=True)
-class _Job:
+class _CleaningJob:
     recording: Recording
     input: InputSettings
     cleaning: CleaningSettings
     entry: CacheEntry
+    signature: CacheEntry
 
 
 def preprocess_cohort(
@@ -81,7 +84,7 @@ def renew_signals(run: RunFolder, workers: Workers) -> None:
         warn(
             f"an earlier version of eegdx cleaned the signals of {run.folder}, and {gone[0]} is no "
             "longer there to clean again. Results from them are marked as that version's. To "
-            "renew them, repeat: eegdx preprocess DATA --out RUN"
+            f"renew them, repeat {_preprocessing()}."
         )
         return
     say("An earlier version of eegdx cleaned these signals, so they are cleaned again.")
@@ -98,16 +101,19 @@ def restore_cleaned(
     entries = {item.key: run.entry("cleaned", item.key) for item in recordings}
     unchecked = (item for item in recordings if entries[item.key] not in run.verified)
     lost = [item for item in unchecked if not entries[item.key].is_intact(thorough=True)]
-    cohort, sources = run.cohort, _source_digests(run)
+    cohort, sources = run.cohort, copies.source_digests(run)
     for item in lost:
         if cleaning_key(item.recording, cohort.reading, cohort.cleaning, sources) != item.key:
             raise InputError(
                 f"the cleaned copy of {item.recording.file} is damaged, and that file has since "
-                "changed or moved. Repeat: eegdx preprocess DATA --out RUN"
+                f"changed or moved. Repeat {_preprocessing()}."
             )
-    jobs = [_Job(x.recording, cohort.reading, cohort.cleaning, entries[x.key]) for x in lost]
-    for failure in filter(None, _clean_all(jobs, workers, "Replacing damaged signals")):
-        raise InputError(failure)
+    jobs = [_job(run, cohort, item.recording, item.key) for item in lost]
+    for job, fault in zip(
+        jobs, _clean_all(jobs, workers, "Replacing damaged signals"), strict=True
+    ):
+        if fault:
+            raise InputError(f"{job.recording.file}: {fault}")
     run.verified.update(entries.values())
 
 
@@ -115,28 +121,28 @@ def report_exclusions(exclusions: Sequence[Exclusion], *, strict: bool = False) 
     """Name everyone who is left out, and count them by class."""
     lines = [f"{item.subject or item.file}: {item.reason}" for item in exclusions]
     if strict and lines:
-        raise InputError("--strict: these would be left out:\n  " + "\n  ".join(lines))
+        raise InputError(
+            "\n  ".join([f"{argument('strict', True)}: these would be left out:", *lines])
+        )
     for line in lines:
         warn(f"left out {line}")
     if lines:
         say(f"Left out: {_count([item.diagnosis or 'no diagnosis' for item in exclusions])}.")
 
 
-def exclude(recording: Recording, reason: str) -> Exclusion:
-    """Return the record of a recording that is left out."""
-    return Exclusion(
-        subject=recording.subject, diagnosis=recording.diagnosis, file=recording.file, reason=reason
-    )
+def _preprocessing() -> str:
+    return for_caller(command="eegdx preprocess DATA --out RUN", python="Run.preprocess")
 
 
-def _source_digests(run: RunFolder) -> SourceDigests:
-    return SourceDigests(run.cache.folder / "sources.json")
+def _job(run: RunFolder, cohort: CleanedCohort, recording: Recording, key: str) -> _CleaningJob:
+    entries = run.entry("cleaned", key), copies.signature_entry(run, key)
+    return _CleaningJob(recording, cohort.reading, cohort.cleaning, *entries)
 
 
 def _clean_cohort(
     run: RunFolder, listing: Listing, recipe: Recipe, workers: Workers, strict: bool
 ) -> CleanedCohort:
-    listed, sources = listing.listed, _source_digests(run)
+    listed, sources = listing.listed, copies.source_digests(run)
     cohort = CleanedCohort(
         **vars(listing),
         input=recipe.input,
@@ -148,17 +154,15 @@ def _clean_cohort(
     reading, earlier = cohort.reading, _earlier(run, cohort)
     keys = [cleaning_key(item, reading, recipe.cleaning, sources) for item in listed.recordings]
     jobs = {
-        key: _Job(recording, reading, recipe.cleaning, run.entry("cleaned", key))
+        key: _job(run, cohort, recording, key)
         for key, recording in zip(keys, listed.recordings, strict=True)
         if not is_usable(run.entry("cleaned", key))
     }
-    failures = dict(zip(jobs, _clean_all(list(jobs.values()), workers, "Cleaning"), strict=True))
+    faults = dict(zip(jobs, _clean_all(list(jobs.values()), workers, "Cleaning"), strict=True))
     usable, refused = [], []
     for key, recording in zip(keys, listed.recordings, strict=True):
-        if failure := failures.get(key):
-            # The same bytes may have been refused under another name.
-            reason = failure.replace(str(jobs[key].recording.file), str(recording.file))
-            refused.append(exclude(recording, reason))
+        if fault := faults.get(key):
+            refused.append(exclude(recording, f"{recording.file}: {fault}"))
             continue
         old = earlier.get(recording.id)
         history: tuple[str, ...] = ()
@@ -168,8 +172,8 @@ def _clean_cohort(
             history = (old.key, *old.earlier_keys)
         facts = read_facts(run.entry("cleaned", key))
         usable.append(CleanedRecording(recording=recording, key=key, earlier_keys=history, **facts))
-    usable, copies = _without_duplicates(usable)
-    exclusions = (*listed.exclusions, *refused, *copies)
+    usable, repeated = _without_duplicates(run, cohort, usable, workers)
+    exclusions = (*listed.exclusions, *refused, *repeated)
     report_exclusions(exclusions, strict=strict)
     if not usable:
         raise InputError(f"{listed.source}: no recording can be used, for the reasons above.")
@@ -189,17 +193,25 @@ def _earlier(run: RunFolder, new: CleanedCohort) -> dict[str, CleanedRecording]:
     return {item.recording.id: item for item in old.recordings if same}
 
 
-def _clean_all(jobs: list[_Job], workers: Workers, title: str) -> list[str | None]:
+def _clean_all(jobs: list[_CleaningJob], workers: Workers, title: str) -> list[str | None]:
     return workers.map(_clean, jobs, title, job_bytes=cleaning_bytes(job.recording for job in jobs))
 
 
-def _clean(job: _Job) -> str | None:
-    """Store the cleaned recording, or return why there is none."""
+def _clean(job: _CleaningJob) -> str | None:
+    """Store the cleaned recording, or return the fault of its own that leaves it out."""
+    try:
+        _clean_and_store(job)
+    except InputError as error:
+        return without_file(error, job.recording.file)
+    return None
+
+
+def _clean_and_store(job: _CleaningJob) -> None:
     from eegdx.pipeline.cleaning import clean_recording
     from eegdx.pipeline.cohort import load_recording
 
-    recording, named = job.recording, f"{job.recording.file}: "
-    try:
+    recording = job.recording
+    with failures_named(recording.file):
         loaded = load_recording(recording, job.input)
         absent = [name for name in job.input.channels if name not in loaded.raw.ch_names]
         cleaned, quality = clean_recording(
@@ -208,10 +220,6 @@ def _clean(job: _Job) -> str | None:
             already_cleaned=recording.already_cleaned,
             channels=job.input.channels,
         )
-    except InputError as error:
-        return str(error) if str(recording.file) in str(error) else f"{named}{error}"
-    except Exception as error:  # one recording must not sink its cohort
-        return f"{named}cleaning failed ({type(error).__name__}: {error})"
     sfreq, spans = cleaned.info["sfreq"], usable_spans(cleaned)
     facts = {
         "mode": job.cleaning.resolved_mode(recording.already_cleaned),
@@ -220,22 +228,23 @@ def _clean(job: _Job) -> str | None:
         "duration_s": float(cleaned.n_times / sfreq),
         "usable_s": float((spans[:, 1] - spans[:, 0]).sum() / sfreq),
         "reference": loaded.reference,
-        "fingerprint": loaded.fingerprint,
+        "fingerprint": without_pairs(loaded.fingerprint),
         "notes": list(loaded.notes),
         "absent": absent,
     }
-    write_cleaned(job.entry, cleaned, quality, facts)
-    return None
+    with failures_named(recording.file, OSError):  # a full disk has its own message
+        write_cleaned(job.entry, cleaned, quality, facts)
+    copies.store(job.signature, loaded.fingerprint)
 
 
 def _without_duplicates(
-    usable: list[CleanedRecording],
+    run: RunFolder, cohort: CleanedCohort, usable: list[CleanedRecording], workers: Workers
 ) -> tuple[list[CleanedRecording], list[Exclusion]]:
     """Keep one copy of a repeated signal, or none if the copies disagree on the diagnosis."""
     by_id = {item.recording.id: item.recording for item in usable}
     reasons: dict[str, str] = {}
-    for group in find_duplicates({item.recording.id: item.fingerprint for item in usable}):
-        reasons |= copies_to_leave_out({name: by_id[name] for name in group})
+    for group in copies.find_copies([(run, cohort, usable)], workers):
+        reasons |= copies_to_leave_out({usable[n].recording.id: usable[n].recording for n in group})
     kept = [item for item in usable if item.recording.id not in reasons]
     return kept, [exclude(by_id[name], reason) for name, reason in reasons.items()]
 
@@ -249,12 +258,15 @@ def _describe(cohort: CleanedCohort) -> None:
     )
     for note in cohort.listed.notes:
         say(note)
+    for warning in shared_id_warnings(cohort):
+        warn(warning)
     if trusted := sum(
         item.recording.already_cleaned and item.mode == "none" for item in cohort.recordings
     ):
         say(
             f"{trusted} recordings count as already cleaned, so they were not filtered again "
-            f"(reference: {cohort.cleaning.reference}). --clean full cleans them anyway."
+            f"(reference: {cohort.cleaning.reference}). "
+            f"{argument('cleaning.mode', 'full', flag='--clean')} cleans them anyway."
         )
 
 

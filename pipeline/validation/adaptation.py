@@ -1,4 +1,4 @@
-"""Centring a model on a site's own healthy people, for saved models and under validation.
+"""Adapting a model to a site's own healthy people, for saved models and under validation.
 
 Between sites the order of people carries over, but the threshold does not. So every log odds is
 moved by the one amount that brings the site's controls to where the training controls lay.
@@ -24,8 +24,8 @@ def log_odds(probabilities: np.ndarray, control: int) -> np.ndarray:
     return scores - scores[..., [control]]
 
 
-def centre(scores: np.ndarray) -> np.ndarray:
-    """Return the (classes,) location of some controls' (people, classes) log odds."""
+def location(scores: np.ndarray) -> np.ndarray:
+    """Return the (classes,) trimmed mean of some controls' (people, classes) log odds."""
     return trim_mean(scores, TRIMMED, axis=0)
 
 
@@ -38,16 +38,16 @@ def with_local_controls(
     tables: Mapping[str, pd.DataFrame],
     classes: Sequence[str],
     control: int,
-    home: Mapping[tuple[int, int], np.ndarray],
+    training_locations: Mapping[tuple[int, int], np.ndarray],
     site_of: Mapping[str, str],
     count: int,
     seed: int,
 ) -> dict[str, pd.DataFrame]:
-    """Return ``subjects`` and ``windows`` as they are after centring each site, ``DRAWS`` times.
+    """Return ``subjects`` and ``windows`` as they are after adapting to each site, ``DRAWS`` times.
 
-    In each draw, ``count`` controls of a site give its centre and are left out of the tables.
-    ``home`` holds the centre of the training controls, held out, for each repeat and fold. A site
-    with too few controls, or with nobody besides them, is left out.
+    In each draw, ``count`` controls of a site give its shift and are left out of the tables.
+    ``training_locations`` holds the ``location`` of the held-out training controls for each repeat
+    and fold. A site with too few controls, or with nobody besides them, is left out.
     """
     columns, subjects = [f"p_{name}" for name in classes], tables["subjects"]
     parts: dict[str, list[pd.DataFrame]] = {kind: [] for kind in tables}
@@ -59,7 +59,8 @@ def with_local_controls(
         rng = np.random.default_rng([seed, repeat, *site.encode()])
         for draw in range(DRAWS):
             local = controls.iloc[rng.permutation(len(controls))[:count]]
-            shift = centre(log_odds(local[columns].to_numpy(), control)) - home[repeat, fold]
+            local_location = location(log_odds(local[columns].to_numpy(), control))
+            shift = local_location - training_locations[repeat, fold]
             scored = set(people["subject"]) - set(local["subject"])
             for kind, table in tables.items():
                 rows = table[(table["repeat"] == repeat) & table["subject"].isin(scored)].copy()

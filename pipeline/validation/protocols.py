@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.classifiers.subjects import subject_folds
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import parse_protocol
 from eegdx.pipeline.validation.dataset import Dataset
 
 EXTERNAL = "external"
+NAMED_SUBJECTS = 10
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,12 @@ class Fold:
 
     def __post_init__(self) -> None:
         if shared := self.train & self.test:
+            names = ", ".join(sorted(shared)[:NAMED_SUBJECTS])
+            if len(shared) > NAMED_SUBJECTS:
+                names += f" and {len(shared) - NAMED_SUBJECTS} more"
             raise InputError(
-                f"{', '.join(sorted(shared))} would be both trained and tested on. "
-                "Give all of a person's recordings the same split and site."
+                f"{names} would be both trained and tested on. Give all of a person's recordings "
+                f"the same split and site, or split by person with {argument('cv', 'kfold:5')}."
             )
 
     def labelled(self, data: Dataset) -> Dataset:
@@ -121,13 +126,14 @@ def usable_folds(folds: Sequence[Fold], data: Dataset, *, by_site: bool = False)
     kept = [fold for fold in folds if fold.test & label_of.keys()]
     if not kept:
         raise InputError("no test subject has a usable recording.")
-    blind = [f for f in kept if len({label_of[name] for name in f.train & label_of.keys()}) < 2]
-    if blind and not (by_site and len(blind) < len(kept)):
+    one_class = [f for f in kept if len({label_of[name] for name in f.train & label_of.keys()}) < 2]
+    if one_class and not (by_site and len(one_class) < len(kept)):
         raise InputError(
-            f"fold {blind[0].number} would train on fewer than two of {', '.join(data.classes)}. "
-            "Each split or site needs the other ones to hold both; use another --cv."
+            f"fold {one_class[0].number} would train on fewer than two of {', '.join(data.classes)}. "
+            f"Each split or site needs the other ones to hold both; "
+            f"use another {argument('cv')}."
         )
-    return [fold for fold in kept if fold not in blind]
+    return [fold for fold in kept if fold not in one_class]
 
 
 def _given_split(members: Sequence[Member]) -> tuple[frozenset[str], frozenset[str]]:
@@ -138,7 +144,7 @@ def _given_split(members: Sequence[Member]) -> tuple[frozenset[str], frozenset[s
     if not (train and test):
         raise InputError(
             "cv 'split' needs recordings marked train and test. Add a 'split' column to the "
-            "cohort table, or use another --cv."
+            f"cohort table, or use another {argument('cv')}."
         )
     return train, test
 

@@ -31,6 +31,11 @@ def design_effect(cv: str, repeats: int) -> float:
     return 1.0 if fixed else DESIGN_EFFECT
 
 
+def draws_local_controls(cv: str) -> bool:
+    """Say whether a protocol's repeats are draws of local controls among the same people."""
+    return "+local:" in cv
+
+
 def subject_weights(
     rng: np.random.Generator, n_boot: int, n_subjects: int, effect: float = 1.0
 ) -> np.ndarray:
@@ -53,6 +58,17 @@ def mean_over_repeats(draws: list[np.ndarray]) -> np.ndarray:
     """Average (1 + n_boot,) draws over the repeats in which the estimate is defined."""
     defined = [repeat for repeat in draws if not np.isnan(repeat[0])]
     return np.mean(defined, axis=0) if defined else np.full_like(draws[0], np.nan)
+
+
+def one_repeat_each(draws: list[np.ndarray]) -> np.ndarray:
+    """Like ``mean_over_repeats``, but the repeats take turns to give the bootstrap draws.
+
+    That suits draws of local controls. A site adapts once, so its interval has to hold the
+    difference that the choice of controls makes, which a mean would average away.
+    """
+    defined = np.array([repeat for repeat in draws if not np.isnan(repeat[0])] or draws)
+    columns = np.arange(defined.shape[1])
+    return np.append(defined[:, 0].mean(), defined[columns % len(defined), columns][1:])
 
 
 def interval(draws: np.ndarray) -> Estimate:

@@ -1,4 +1,4 @@
-"""Several cohorts in one run, tests at another site, and centring on local controls."""
+"""Several cohorts in one run, tests at another site, and adapting to local controls."""
 
 import shutil
 
@@ -48,14 +48,14 @@ def write_site(folder, patients, controls, *, sfreq=128, channels=CHANNELS, thet
 def sites(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sites")
     write_site(folder / "home", 5, 5, hum=5)
-    # Its controls have as much theta as the patients at home.
+    # Its controls have as much theta as the patients of the first site.
     write_site(folder / "away", 3, 7, sfreq=200, channels=LATERAL, theta=1.0, hum=5)
     write_site(folder / "students", 0, 3)
     return folder
 
 
 @pytest.fixture(scope="module")
-def home(sites):
+def main_site(sites):
     return Run.from_data(sites / "home", sites / "home-run", settings=UNCLEANED, workers=ONE_JOB)
 
 
@@ -89,7 +89,7 @@ def test_cohorts_become_sites_on_the_channels_that_all_have(sites, tmp_path):
     assert audit.site_classes.subjects.tolist() == ["3 AD, 7 CN", "5 AD, 5 CN", "0 AD, 3 CN"]
     alone = audit.artefacts.set_index("predictor").auc
     assert alone["mains hum"] == 1 and alone["muscle at T3"] < 0.85
-    assert "What the site gives away" in (run / "report.html").read_text(encoding="utf-8")
+    assert "Site as a confound" in (run / "report.html").read_text(encoding="utf-8")
 
 
 def test_controls_alone_test_the_specificity(sites, tmp_path):
@@ -101,31 +101,31 @@ def test_controls_alone_test_the_specificity(sites, tmp_path):
     assert "students" in run.report().read_text(encoding="utf-8")
 
 
-def test_centring_recovers_a_known_shift_without_a_second_preprocessing(sites, home, tmp_path):
+def test_adapting_recovers_a_known_shift_without_a_second_preprocessing(sites, main_site, tmp_path):
     away = Run.from_data(sites / "away", tmp_path / "away", settings=UNCLEANED, workers=ONE_JOB)
     assert away.cohort.channels == CHANNELS  # the midline was interpolated
-    found = home.evaluate("theta-alpha", test_run=away, local_controls=5)
-    plain, centred = (scores(found, f"external:away{end}") for end in ("", "+local:5"))
+    found = main_site.evaluate("theta-alpha", test_run=away, local_controls=5)
+    plain, adapted = (scores(found, f"external:away{end}") for end in ("", "+local:5"))
     assert (plain.auc, plain.specificity) == (1, 0)
-    assert (centred.auc, centred.balanced_accuracy) == (1, 1)
+    assert (adapted.auc, adapted.balanced_accuracy) == (1, 1)
     assert found.records[0].input["channels"] == list(LATERAL)
     drawn = found.subjects.query("cv.str.contains('local')").groupby("repeat").subject.agg(tuple)
     assert len(drawn) == adaptation.DRAWS and {len(people) for people in drawn} == {5}
     assert drawn.nunique() > 5
 
-    from_files = home.evaluate("theta-alpha", test_run=sites / "away").subjects
+    from_files = main_site.evaluate("theta-alpha", test_run=sites / "away").subjects
     np.testing.assert_allclose(from_files.p_AD, found.subjects.p_AD[:10], atol=1e-3)
     with pytest.raises(InputError, match="away has 7 controls"):
-        home.evaluate("theta-alpha", test_run=away, local_controls=8)
-    with pytest.raises(InputError, match="add --cv site or --test-run"):
-        home.evaluate("theta-alpha", local_controls=5)
+        main_site.evaluate("theta-alpha", test_run=away, local_controls=8)
+    with pytest.raises(InputError, match="add cv='site' or test_run"):
+        main_site.evaluate("theta-alpha", local_controls=5)
 
 
-def test_fewer_channels_are_as_if_only_they_had_been_read(sites, home, tmp_path):
+def test_fewer_channels_are_as_if_only_they_had_been_read(sites, main_site, tmp_path):
     settings = UNCLEANED | {"input.channels": LATERAL}
     narrow = Run.from_data(sites / "home", tmp_path / "run", settings=settings, workers=ONE_JOB)
     whole, part = (
-        read_signal(r.entry("cleaned", r.cohort.recordings[0].key)) for r in (home, narrow)
+        read_signal(r.entry("cleaned", r.cohort.recordings[0].key)) for r in (main_site, narrow)
     )
     np.testing.assert_allclose(Montage(LATERAL, True).of(whole).data, part.data, atol=1e-3)
 
@@ -148,32 +148,32 @@ def test_folders_that_differ_only_after_a_dot_are_two_cohorts(sites, tmp_path):
     assert list(listing.parts) == ["site.1", "site.2"]
 
 
-def centred(log_odds, home=-2.0):
+def adapted(log_odds, training=-2.0):
     p = expit(log_odds)
     table = pd.DataFrame({"repeat": 0, "fold": 0, "subject": [f"s{n:02}" for n in range(len(p))]})
     table = table.assign(diagnosis=["AD"] * 10 + ["CN"] * (len(p) - 10), p_AD=p, p_CN=1 - p)
-    centres, site_of = {(0, 0): np.array([home, 0])}, dict.fromkeys(table.subject, "there")
+    locations, site_of = {(0, 0): np.array([training, 0])}, dict.fromkeys(table.subject, "there")
     found = adaptation.with_local_controls(
-        {"subjects": table}, ("AD", "CN"), 1, centres, site_of, 5, 0
+        {"subjects": table}, ("AD", "CN"), 1, locations, site_of, 5, 0
     )
     return found["subjects"].set_index(["repeat", "subject"]).p_AD
 
 
 def test_the_shift_is_the_known_one_and_no_scored_person_moves_it():
     true = np.r_[np.full(10, 2.0), np.full(20, -2.0)] + np.random.default_rng(0).normal(0, 0.5, 30)
-    before = centred(true + 3)
+    before = adapted(true + 3)
     errors = logit(before) - true[[int(name[1:]) for _, name in before.index]]
     assert errors.mean() == pytest.approx(0, abs=0.2)
     assert errors.groupby("repeat").std().max() < 1e-9
     for changed in (0, 15):
-        after, name = centred(true + 3 + 4 * (np.arange(30) == changed)), f"s{changed:02}"
+        after, name = adapted(true + 3 + 4 * (np.arange(30) == changed)), f"s{changed:02}"
         draws = [repeat for repeat, subject in before.index if subject == name]
         others = before.loc[draws].drop(name, level="subject")
         np.testing.assert_allclose(after[others.index], others)
 
 
-def test_one_odd_control_among_five_does_not_carry_the_centre():
-    assert adaptation.centre(np.array([[1.0], [2], [3], [4], [90]])) == pytest.approx(3)
+def test_one_odd_control_among_five_does_not_move_the_shift():
+    assert adaptation.location(np.array([[1.0], [2], [3], [4], [90]])) == pytest.approx(3)
 
 
 def test_confounding_by_hand():

@@ -4,8 +4,12 @@ import runpy
 
 import numpy as np
 import pytest
+from scipy.stats import beta
 from sklearn.linear_model import RidgeClassifier
 from support.checkout import CHECKOUT
+
+from eegdx.reports.evaluation import Predictions
+from eegdx.reports.statistics.metrics import score
 
 BENCHMARK = runpy.run_path(str(CHECKOUT / "benchmarks" / "interval_coverage.py"))
 Design = BENCHMARK["Design"]
@@ -27,3 +31,19 @@ def test_the_benchmark_fits_scikit_learns_ridge(model, weight):
     plain.fit(x[train], 1 - design.labels[train])
     (found,) = BENCHMARK["fit_ridge"](design, x, train[None])
     assert found == pytest.approx(np.append(plain.coef_, plain.intercept_))
+
+
+@pytest.mark.parametrize("cv", ["external:other", "site"])
+def test_draws_of_local_controls_are_not_new_people(cv):
+    drawn = BENCHMARK["adapted_site"](4, 9, 20.0, np.random.default_rng(0))
+    truth = np.repeat([0, 1], [4, 9])
+    once = Predictions(np.arange(13), np.zeros(13, int), truth, truth, np.eye(2)[truth])
+    plain, adapted = score(once, cv=cv), score(drawn, cv=f"{cv}+local:5")
+    assert adapted["sensitivity"] == pytest.approx(plain["sensitivity"])
+    assert all(adapted[name][1] <= plain[name][1] + 0.01 for name in plain)
+    if cv != "site":
+        assert adapted["sensitivity"][1] == pytest.approx(beta.ppf(0.025, 4.5, 0.5), abs=0.04)
+
+
+def test_intervals_hold_with_few_local_controls_for_many_patients():
+    assert min(BENCHMARK["measure_local"](40, 10, 0.8, trials=40, seed=0).values()) >= 0.9

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
+from scipy.signal import butter, resample_poly, sosfilt
 from support.eeg_files import microvolts
 
-from eegdx.pipeline.cohort.duplicates import find_duplicates
-from eegdx.pipeline.cohort.fingerprint import fingerprint
+from eegdx.pipeline.cohort.duplicates import find_duplicates, has_copy
+from eegdx.pipeline.cohort.signature import shortened, signal_signature, without_pairs
 from eegdx.pipeline.reading import CHANNELS, read_recording
 
 RATE = 128
@@ -21,7 +21,7 @@ CHANGES = {
 
 
 def sign(data, sfreq=RATE):
-    return fingerprint(data, sfreq, CHANNELS)
+    return signal_signature(data, sfreq, CHANNELS)
 
 
 def groups(signals):
@@ -35,6 +35,29 @@ def test_a_changed_copy_is_found_among_others(change):
     assert find_duplicates(prints | {"copy": sign(*CHANGES[change](signals["b"]))}) == [
         ["b", "copy"]
     ]
+
+
+@pytest.mark.parametrize("change", [*CHANGES, "filtered"])
+def test_a_changed_copy_is_found_on_any_six_channels(change):
+    signals = {name: microvolts(60, seed, sfreq=RATE) for seed, name in enumerate("abc")}
+    known = {name: sign(data) for name, data in signals.items()}
+    causal = butter(4, (2, 30), "bandpass", fs=RATE, output="sos")
+    data, sfreq = CHANGES.get(change, lambda x: (sosfilt(causal, x), RATE))(signals["b"])
+    rng = np.random.default_rng(0)
+    for rows in (rng.permutation(19)[:6] for _ in range(10)):
+        copy = signal_signature(data[rows], sfreq, [CHANNELS[row] for row in rows])
+        assert find_duplicates(known | {"copy": copy}) == [["b", "copy"]]
+
+
+def test_a_card_knows_any_part_of_a_long_recording_and_an_older_card_a_whole_copy():
+    data = microvolts(400, sfreq=RATE)
+    whole = sign(data)
+    assert len(shortened(whole)) < len(whole) / 8
+    for start in range(0, 400 * RATE, 100 * RATE):
+        part = signal_signature(data[2:, start : start + 40 * RATE], RATE, CHANNELS[2:])
+        assert has_copy([part], [shortened(whole)])
+    assert has_copy([sign(data[:, 999:])], [without_pairs(whole)])
+    assert not has_copy([sign(microvolts(40, seed=1, sfreq=RATE))], [whole, whole])
 
 
 def test_five_copies_are_one_group_however_short():

@@ -11,7 +11,7 @@ from support.runs import ONE_JOB, eegdx
 from support.saved_models import SHIPPED, person, scored
 
 from eegdx.pipeline import InputError, Run, adapt_model, load_model, predict
-from eegdx.pipeline.prediction.adapting import centre_of, centred_card
+from eegdx.pipeline.prediction.adapting import adapted_card, control_scores
 from eegdx.pipeline.prediction.answer import answer_for
 from eegdx.pipeline.prediction.profile import Profile
 
@@ -54,10 +54,10 @@ def test_a_sites_own_gain_and_filter_are_learnt_from_its_controls(trained, site)
     assert set(after.notice) == {""}
 
 
-def test_a_control_who_gave_the_centre_is_known_by_the_signal_alone(site, tmp_path):
+def test_a_control_used_to_adapt_is_known_by_the_signal_alone(site, tmp_path):
     person(tmp_path / "copy_raw.fif", "CN", lambda x: 1.1 * at_the_site(x)[:, 250:], 203, 35)
     table = predict(site / "model", [tmp_path, site / "secret5_raw.fif"], workers=ONE_JOB)
-    assert table.gave_centre.tolist() == [True, False] and "gave the centre" in table.notice[0]
+    assert table.gave_centre.tolist() == [True, False] and "used to adapt" in table.notice[0]
     stored = b"".join(path.read_bytes() for path in (site / "model").rglob("*") if path.is_file())
     assert b"secret" not in stored and site.name.encode() not in stored
 
@@ -131,8 +131,8 @@ def test_a_model_with_code_of_its_own_is_adapted_when_that_is_named(trained, sit
     assert "code of its own" in eegdx(*command, status=2).err
     eegdx(*command, "--model", code, "--clean", "none")
     table = predict(tmp_path / "m2", site / "cohort.csv", code=code, workers=ONE_JOB)
-    home = load_model(tmp_path / "m", code=code).card.centre.location[0]
-    assert np.sort(logit(table.p_AD[:5]))[1:4].mean() == pytest.approx(home, abs=1e-3)
+    training = load_model(tmp_path / "m", code=code).card.centre.location[0]
+    assert np.sort(logit(table.p_AD[:5]))[1:4].mean() == pytest.approx(training, abs=1e-3)
 
 
 def test_over_many_sites_the_shift_is_recovered_and_the_sets_allow_for_its_error():
@@ -147,13 +147,13 @@ def test_over_many_sites_the_shift_is_recovered_and_the_sets_allow_for_its_error
 
     for shift in rng.uniform(-2, 2, 250):
         patients, controls = people(0.6, 99), people(-0.6, 99)
-        home = {
+        training = {
             "sharpness": factor,
             "held_out_by_class": (expit(factor * patients), expit(-factor * controls)),
-            "centre": centre_of(expit(np.outer(controls, [1, -1])), 1, factor),
+            "centre": control_scores(expit(np.outer(controls, [1, -1])), 1, factor),
         }
         local = [[scored(odds, profile=profile)] for odds in people(-0.6, 5, shift)]
-        card = centred_card(shipped.model_copy(update=home), local)
+        card = adapted_card(shipped.model_copy(update=training), local)
         adapted = replace(model, card=card)
         covered = [
             name in answer_for(adapted, [scored(odds)], 0.9).possible

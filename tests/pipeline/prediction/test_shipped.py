@@ -39,7 +39,7 @@ def test_five_noisy_seconds_without_the_midline_get_real_probabilities(tmp_path)
             tmp_path / f"{name}_raw.fif", verbose=False
         )
     refused = predict(SHIPPED, tmp_path, workers=ONE_JOB)
-    assert refused.reason.str.contains("--min-seconds").all() and set(refused.p_AD) == {0.5}
+    assert refused.reason.str.contains("min_seconds").all() and set(refused.p_AD) == {0.5}
     table = predict(SHIPPED, tmp_path, min_seconds=5, out=tmp_path / "a.csv", workers=ONE_JOB)
     assert table.short.all() and 0.99 > table.p_AD[0] > table.p_AD[1] + 0.1
     assert not table.reason.str.contains("outside|poor").any()
