@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.catalogue import CATALOGUE
 from eegdx.classifiers.model_setup import ModelSetup
 from eegdx.pipeline.cohort.model import Exclusion
 from eegdx.pipeline.recipes.loading import builtin_recipes, load_recipe
 from eegdx.pipeline.recipes.schema import Recipe
+from eegdx.pipeline.stages.cohorts import run_warnings
 from eegdx.pipeline.store.analyses import current_analyses, read_analyses
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import CleanedCohort, CleanedRecording, EvaluationRecord
@@ -62,6 +64,8 @@ def _summarise(run: RunFolder, name: str, cohort: CleanedCohort, source: str) ->
         {**dict(r.recording), "file": r.recording.file.name, "minutes": r.usable_s / 60}
         for r in cohort.recordings
     ]
+    with command_line():  # the page is the same whoever asks for it, and names flags
+        warnings = run_warnings(run)
     return RunSummary(
         name=name,
         folder=folder,
@@ -84,6 +88,7 @@ def _summarise(run: RunFolder, name: str, cohort: CleanedCohort, source: str) ->
         versions=_versions(quality.values(), evaluations),
         analyses={command: read_analyses(run, command) for command in ANALYSES},
         outdated=_outdated(run),
+        warnings=warnings,
     )
 
 

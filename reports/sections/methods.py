@@ -246,6 +246,11 @@ def _statistics(run: RunSummary) -> Iterator[str]:
             "gives Clopper and Pearson's bound; where an accuracy or AUC was below chance, the "
             "upper end was raised by the shortfall."
         )
+    if any(e.local_controls for e in run.evaluations):
+        yield (
+            "With local controls, each bootstrap draw used one set of them, so the intervals "
+            "include the variation between adaptations."
+        )
     tests = {
         "a sign-flip test on a fixed test set": fixed,
         "a normal approximation to the sign-flip test under cross-validation, with that design "

@@ -50,7 +50,8 @@ def _note(shown: list[Result]) -> str:
         return ""
     return (
         " With local controls, the threshold is moved to fit that many of the site's own healthy "
-        "people, who are not scored; the figures are means over repeated draws of them."
+        "people, who are not scored; the figures are means over repeated draws of them. The "
+        "interval is that of one adaptation, so it includes the differences between the draws."
     )
 
 
@@ -99,9 +100,10 @@ def _by_site(study: Study, comparison: Comparison) -> Table | None:
         for site, table in evaluation.subjects.groupby(sites.fillna("not given")):
             predictions = Predictions.from_table(table, comparison.classes)
             # One site's people are all scored by one fitted model, which none of them trained.
-            scores = score(
-                predictions, seed=evaluation.seed, cv="external" if external else first.cv
-            )
+            cv = "external" if external else first.cv
+            if evaluation.local_controls:
+                cv += f"{LOCAL_CONTROLS}{evaluation.local_controls}"
+            scores = score(predictions, seed=evaluation.seed, cv=cv)
             names = {"Site": site, "Model": result.label, **_local_controls(result, results)}
             rows.append(names | _figures(predictions, scores))
     rows.sort(key=lambda row: (row["Site"], row["Model"]))

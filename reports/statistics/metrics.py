@@ -15,8 +15,10 @@ from eegdx.reports.statistics.resampling import (
     PRIOR_SUBJECTS,
     Estimate,
     design_effect,
+    draws_local_controls,
     interval,
     mean_over_repeats,
+    one_repeat_each,
     prior_weights,
     ratio,
     subject_weights,
@@ -197,22 +199,25 @@ def _estimate(
     chance: Mapping[str, float],
 ) -> dict[Any, Estimate]:
     """Give each figure of ``measure`` the interval that suits the protocol."""
-    effect = design_effect(cv, predictions.n_repeats)
+    effect, adapted = design_effect(cv, predictions.n_repeats), draws_local_controls(cv)
+    combine = one_repeat_each if adapted else mean_over_repeats
 
     def draw(parts: list[Predictions], count: int, right: float) -> dict[Any, Estimate]:
         n, k = predictions.n_subjects, predictions.n_classes
         weights = _weights(n, k, count, seed, effect, right) if count else _unweighted(n, k)
         each = [measure(part, weights) for part in parts]
-        return {name: interval(mean_over_repeats([e[name] for e in each])) for name in each[0]}
+        return {name: interval(combine([e[name] for e in each])) for name in each[0]}
 
     repeats = predictions.repeats()
     if effect == 1 or not n_boot:
         return draw(repeats, n_boot, PRIOR_SUBJECTS)
     # Draws pool the repeats: within a hold-out of a few people, reweighting moves too little.
-    lower = draw([predictions], n_boot, PRIOR_SUBJECTS)
+    # Each set of local controls, though, is another adaptation, and stays apart.
+    parts = repeats if adapted else [predictions]
+    lower = draw(parts, n_boot, PRIOR_SUBJECTS)
     # Cross-validation errs further downwards than upwards. A prior that is wholly right makes the
     # upper end that of Clopper and Pearson.
-    upper = draw([predictions], n_boot, 1.0)
+    upper = draw(parts, n_boot, 1.0)
     estimates = {}
     for name, (value, _, _) in (draw(repeats, 0, 0) if len(repeats) > 1 else lower).items():
         (pooled, low, _), high = lower[name], upper[name][2]
@@ -237,7 +242,7 @@ class Draws:
     """
 
     def __init__(self, predictions: Predictions, weights: _Weights, prior: np.ndarray) -> None:
-        confusions, size, self._share = _weighted_confusions(predictions, weights.subjects)
+        confusions, size = _weighted_confusions(predictions, weights.subjects)
         self._predictions, self._weights = predictions, weights
         cells = np.moveaxis(confusions + prior * size, 0, -1).copy()
         others = 1 - np.eye(len(cells))
@@ -254,7 +259,7 @@ class Draws:
         """Return the area under the ROC curve, (draws,), as the mean over ``scored_classes``."""
         predictions, weights = self._predictions, self._weights
         areas = [
-            weighted_auc(predictions, c, weights.subjects, weights.ranked[:, c] * self._share)
+            weighted_auc(predictions, c, weights.subjects, weights.ranked[:, c])
             for c in scored_classes(predictions.n_classes)
         ]
         return np.mean(areas, axis=0)
@@ -287,15 +292,13 @@ def _subject_confusions(predictions: Predictions) -> np.ndarray:
 
 def _weighted_confusions(
     predictions: Predictions, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return confusion matrices (draws, k, k), and the extent of the prior's subject.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return confusion matrices (draws, k, k), and the rows of the prior's subject, (k, 1).
 
-    That subject has as many rows as the mean one of its class, (k, 1), and is tested as often
-    as a real one: in the share of the repeats that comes last.
+    That subject has as many rows as the mean one of its class.
     """
     confusions = _subject_confusions(predictions)
     rows = confusions.sum(axis=2)
-    share = np.count_nonzero(rows.sum(axis=1)) / weights.shape[1]
-    size = share * rows.sum(axis=0) / np.maximum(np.count_nonzero(rows, axis=0), 1)
+    size = rows.sum(axis=0) / np.maximum(np.count_nonzero(rows, axis=0), 1)
     counts = np.tensordot(weights[:, : len(confusions)], confusions.astype(float), 1)
-    return counts, size[:, None], share
+    return counts, size[:, None]
