@@ -29,7 +29,7 @@ def long_table(axes: Mapping[str, Any], **arrays: np.ndarray) -> pd.DataFrame:
 
 def with_positions(table: pd.DataFrame) -> pd.DataFrame:
     """Add ``x`` (to the right ear) and ``y`` (to the nose); NaN for what is not on the scalp."""
-    from eegdx.pipeline.cleaning.sites import template_position, top_view
+    from eegdx.pipeline.cleaning.positions import template_position, top_view
 
     x, y = top_view(np.array([template_position(name) for name in table["channel"]])).round(3).T
     return table.assign(x=x, y=y)

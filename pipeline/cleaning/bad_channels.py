@@ -3,7 +3,8 @@
 import mne
 import numpy as np
 
-from eegdx.pipeline.cleaning.sites import HEAD_CENTRE
+from eegdx.classifiers.arguments import argument, setting
+from eegdx.pipeline.cleaning.positions import HEAD_CENTRE
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 from eegdx.pipeline.errors import InputError
 
@@ -84,8 +85,8 @@ def require_repairable(eeg: WorkingCopy, limit: int) -> None:
     if len(eeg.bad) > limit:
         raise InputError(
             f"{len(eeg.bad)} of {len(eeg.names)} channels are bad, and at most {limit} are "
-            f"interpolated: {_listing(eeg)}. Choose a subset (--channels) or raise "
-            "the limit (--set cleaning.max_bad_channels=N)."
+            f"interpolated: {_listing(eeg)}. Choose a subset ({argument('input.channels')}) or "
+            f"raise the limit ({setting('cleaning.max_bad_channels', len(eeg.bad))})."
         )
     if eeg.bad and len(eeg.good) < (_MIN_SOURCES if eeg.canonical else 1):
         raise InputError(

@@ -17,11 +17,11 @@ from eegdx.pipeline.cleaning import (
     segments,
 )
 from eegdx.pipeline.cleaning.narrow_peaks import find_narrow_peaks
+from eegdx.pipeline.cleaning.positions import top_view
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings, with_overrides
-from eegdx.pipeline.cleaning.sites import top_view
 from eegdx.pipeline.cleaning.summary import Snapshot
-from eegdx.pipeline.cleaning.working_copy import WorkingCopy
+from eegdx.pipeline.cleaning.working_copy import WorkingCopy, refusing_degenerate_signal
 from eegdx.pipeline.reading.channels import CHANNELS
 from eegdx.pipeline.reading.spans import is_boundary
 
@@ -68,7 +68,7 @@ def clean_recording(
     already_cleaned : bool
         Makes the mode ``auto`` mean ``none``.
     channels : sequence of str or None
-        The sites of the result, which any EKG and Photic channel follow untouched. With None it
+        The channels of the result, which any EKG and Photic channel follow untouched. With None it
         has the channels of ``raw``.
 
     Returns
@@ -80,7 +80,7 @@ def clean_recording(
     Raises
     ------
     InputError
-        When too few channels or seconds are usable.
+        When too few channels or seconds are usable, or the signal is too degenerate to decompose.
 
     Examples
     --------
@@ -93,7 +93,7 @@ def clean_recording(
     settings = settings or CleaningSettings()
     mode = settings.resolved_mode(already_cleaned)
     # Threaded sums differ in their last bits, and ICA would amplify that into other components.
-    with threadpool_limits(1):
+    with threadpool_limits(1), refusing_degenerate_signal():
         eeg = WorkingCopy.from_raw(raw, channels)
         screen(eeg, settings, filtering=mode != "none")
         snapshot = Snapshot(eeg, average=settings.reference == "average")
@@ -131,7 +131,7 @@ def clean_recording(
 def screen(eeg: WorkingCopy, settings: CleaningSettings, *, filtering: bool) -> None:
     """Settle which samples and channels are used; raise InputError when too little is left."""
     if not settings.zero_reference:
-        eeg.reference_site = None
+        eeg.reference_channel = None
     if settings.eyes_closed_only:
         segments.exclude_open_eyes(eeg)
     if filtering:

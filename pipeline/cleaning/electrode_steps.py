@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegdx.pipeline.cleaning.filters import butterworth
-from eegdx.pipeline.cleaning.sites import top_view
+from eegdx.pipeline.cleaning.positions import top_view
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 from eegdx.pipeline.reading.spans import runs
 
@@ -51,17 +51,17 @@ def exclude_steps(eeg: WorkingCopy, microvolts: float, *, average: bool, max_bad
     counts = np.array([len(set(blocks[own])) for own in alone.T])
     loose = counts >= max(_LOOSE_MIN_BLOCKS, _LOOSE_SHARE * len(set(blocks)))
     for row in np.argsort(-counts)[: loose.sum()]:
-        if len(eeg.bad) < max_bad and eeg.names[good[row]] != eeg.reference_site:
+        if len(eeg.bad) < max_bad and eeg.names[good[row]] != eeg.reference_channel:
             eeg.bad[eeg.names[good[row]]], faulty[:, row] = "loose", False
 
-    spoilt = faulty.any(axis=1)
+    affected = faulty.any(axis=1)
     if not average:
-        spoilt |= np.ptp(common[:, 0], axis=-1) > _GROSS_RATIO * limit
+        affected |= np.ptp(common[:, 0], axis=-1) > _GROSS_RATIO * limit
     mask, margin = np.zeros(eeg.data.shape[1], dtype=bool), round(_MARGIN_S * eeg.sfreq)
-    for start, stop in bounds[spoilt]:
+    for start, stop in bounds[affected]:
         mask[max(0, start - margin) : stop + margin] = True
     for start, stop in runs(~mask):
-        mask[start:stop] = spoilt.any() and stop - start < _MIN_GAP_S * eeg.sfreq
+        mask[start:stop] = affected.any() and stop - start < _MIN_GAP_S * eeg.sfreq
     eeg.exclude(mask, "BAD_electrode_step", "large steps, as from loose electrodes or movement")
 
 

@@ -147,6 +147,8 @@ def remove_components(
     if _sample_count(rank) < survey.sample.shape[1]:
         survey = _survey(eeg, _sample_count(rank), settings.seed)
     unmixing, converged = unmix(survey.sample, survey.covariance, settings.seed)
+    if not np.isfinite(unmixing).all():
+        raise FloatingPointError("ICA diverged")
     if not converged:
         eeg.notes.append(f"ICA had not fully converged after {_MAX_ITERATIONS} iterations.")
 

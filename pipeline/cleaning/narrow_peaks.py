@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, signal
 
-from eegdx.pipeline.cleaning.sites import top_view
+from eegdx.pipeline.cleaning.positions import top_view
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 from eegdx.pipeline.reading.spans import runs
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegdx.pipeline.cleaning.sites import site_of
+from eegdx.pipeline.cleaning.positions import electrode_of
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 from eegdx.pipeline.errors import InputError
 
@@ -12,7 +12,7 @@ def refer_to_ears(eeg: WorkingCopy) -> None:
 
     The ears are not cleaned, so this comes before any other step. It costs no rank.
     """
-    ears = {site_of(name): name for name in eeg.source.ch_names}
+    ears = {electrode_of(name): name for name in eeg.source.ch_names}
     absent = [ear for ear in ("A1", "A2") if ear not in ears]
     if absent:
         raise InputError(
@@ -29,9 +29,9 @@ def refer_to_ears(eeg: WorkingCopy) -> None:
 
 def refer_to_average(eeg: WorkingCopy) -> None:
     """Subtract the mean over channels, without any that are still bad."""
-    sound = eeg.data if eeg.repaired or not eeg.bad else eeg.data[eeg.good]
-    if len(sound) < 2:
+    good = eeg.data if eeg.repaired or not eeg.bad else eeg.data[eeg.good]
+    if len(good) < 2:
         eeg.notes.append("Kept the recording's own reference: an average needs two channels.")
         return
-    eeg.data[:] -= sound.mean(axis=0)
+    eeg.data[:] -= good.mean(axis=0)
     eeg.rereferenced = True

@@ -58,7 +58,7 @@ class CleaningSettings(SignalSettings):
     ica, eye_threshold, muscle_threshold, seed : bool, float, float, int
         Run ICA from this seed, and remove the components above these ICLabel probabilities.
     zero_reference : bool
-        The recording's reference site is a good channel of zeros.
+        The recording's reference channel is a good channel of zeros.
     find_inexact_calibration : bool
         Also leave out calibration pulses that differ a little between channels.
     step_uv : float
@@ -155,7 +155,7 @@ class CleaningSettings(SignalSettings):
     # a run of that revision is cleaned again with today's defaults.
     zero_reference: Annotated[bool, Effect(when=lambda s: s.zero_reference)] = Field(
         default=True,
-        description="The recording's reference site is a good channel of zeros, not a flat one.",
+        description="The recording's reference channel is a good channel of zeros, not a flat one.",
     )
     find_inexact_calibration: Annotated[
         bool, Effect(when=lambda s: _filtering(s) and s.find_inexact_calibration)

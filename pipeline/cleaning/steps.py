@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from eegdx.pipeline.cleaning import asr, bad_channels, filters, ica, reference, segments
 from eegdx.pipeline.cleaning.settings import CleaningSettings, Reference, with_overrides
-from eegdx.pipeline.cleaning.working_copy import WorkingCopy
+from eegdx.pipeline.cleaning.working_copy import WorkingCopy, refusing_degenerate_signal
 
 _DEFAULT = CleaningSettings()
 
@@ -18,7 +18,7 @@ def _apply(
     raw: BaseRaw, step: Callable[[WorkingCopy, CleaningSettings], object], **options: Any
 ) -> BaseRaw:
     settings = with_overrides(None, options)
-    with threadpool_limits(1):
+    with threadpool_limits(1), refusing_degenerate_signal():
         eeg = WorkingCopy.from_raw(raw)
         segments.require_usable(eeg, settings.min_usable_s)
         step(eeg, settings)

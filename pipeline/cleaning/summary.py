@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import signal
 
+from eegdx.pipeline.cleaning.positions import electrode_of
 from eegdx.pipeline.cleaning.quality import Spectrum, Trace
-from eegdx.pipeline.cleaning.sites import site_of
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 
-_TRACE_SITES = ("Fp1", "F7", "T4", "Cz", "O1")
+_TRACE_CHANNELS = ("Fp1", "F7", "T4", "Cz", "O1")
 _NOTABLE_UV = 10.0  # a channel that changed by more joins the trace
 _TRACE_SECONDS = 4.0
 _TRACE_SFREQ = 125.0
@@ -67,8 +67,8 @@ class Snapshot:
         )
 
     def _trace(self, after: np.ndarray, names: list[str]) -> Trace:
-        rows = [row for row, name in enumerate(names) if site_of(name) in _TRACE_SITES]
-        rows = rows or list(range(len(names)))[: len(_TRACE_SITES)]
+        rows = [row for row, name in enumerate(names) if electrode_of(name) in _TRACE_CHANNELS]
+        rows = rows or list(range(len(names)))[: len(_TRACE_CHANNELS)]
         # Without drift, which would otherwise be the largest change in most raw recordings.
         pairs = zip(self._before, after, strict=True)
         change = np.array([signal.detrend(1e6 * (old - new)).var(axis=1) for old, new in pairs])

@@ -2,13 +2,19 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
 import mne
 import numpy as np
 
-from eegdx.pipeline.cleaning.sites import channel_positions, scalp_picks, site_of, template_position
+from eegdx.pipeline.cleaning.positions import (
+    channel_positions,
+    electrode_of,
+    scalp_picks,
+    template_position,
+)
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import EXTRAS
 from eegdx.pipeline.reading.recording import state_band
@@ -21,12 +27,26 @@ _MAX_GAP_SHARE = 0.2
 BLOCK_VALUES = 2**20
 
 
-def _find(raw: mne.io.BaseRaw, picks: list[int], site: str) -> int | None:
-    wanted = site_of(site).upper()
-    matches = [pick for pick in picks if site_of(raw.ch_names[pick]).upper() == wanted]
+@contextmanager
+def refusing_degenerate_signal() -> Iterator[None]:
+    """Turn a numerical breakdown, as of ASR's or ICA's decompositions, into an InputError."""
+    try:
+        yield
+    except (np.linalg.LinAlgError, FloatingPointError) as error:
+        raise InputError(
+            f"Its signal cannot be decomposed ({error}). Check it for identical channels and "
+            "extreme values, or clean it without ASR and ICA."
+        ) from error
+
+
+def _find(raw: mne.io.BaseRaw, picks: list[int], channel: str) -> int | None:
+    wanted = electrode_of(channel).upper()
+    matches = [pick for pick in picks if electrode_of(raw.ch_names[pick]).upper() == wanted]
     if len(matches) > 1:
         labels = ", ".join(raw.ch_names[pick] for pick in matches)
-        raise InputError(f"Site {site} is there twice ({labels}). Drop one of these channels.")
+        raise InputError(
+            f"Channel {channel} is there twice ({labels}). Drop one of these channels."
+        )
     return matches[0] if matches else None
 
 
@@ -45,7 +65,7 @@ class WorkingCopy:
     lowpass: float
     canonical: bool
     bad: dict[str, str] = field(default_factory=dict)
-    reference_site: str | None = None  # a good channel that is zero against itself
+    reference_channel: str | None = None  # a good channel that is zero against itself
     repaired: bool = False
     rereferenced: bool = False
     excluded: list[tuple[int, int, str]] = field(default_factory=list)
@@ -55,7 +75,7 @@ class WorkingCopy:
 
     @classmethod
     def from_raw(cls, raw: mne.io.BaseRaw, channels: Sequence[str] | None = None) -> Self:
-        """Copy the scalp channels under their own names, or exactly the sites in ``channels``."""
+        """Copy the scalp channels under their own names, or exactly those in ``channels``."""
         if not isinstance(raw, mne.io.BaseRaw):
             raise TypeError(f"Expected an MNE Raw, got {type(raw).__name__}; see read_recording.")
         found = scalp_picks(raw.info)
@@ -63,7 +83,7 @@ class WorkingCopy:
             raise InputError("The recording has no channel of type EEG. Set the channel types.")
         picks: list[int | None] = [*found]
         if channels is not None:
-            picks = [_find(raw, found, site) for site in channels]
+            picks = [_find(raw, found, channel) for channel in channels]
         names = list(channels) if channels is not None else [raw.ch_names[p] for p in found]
         extras = [name for name in ("EKG", "Photic") if name in raw.ch_names and channels]
 
@@ -92,16 +112,16 @@ class WorkingCopy:
                 eeg.bad[name] = "missing"
             elif raw.ch_names[pick] in raw.info["bads"]:
                 eeg.bad[name] = "marked"
-        eeg._find_reference_site()
+        eeg._find_reference_channel()
         eeg._set_gaps_aside()
         return eeg
 
-    def _find_reference_site(self) -> None:
+    def _find_reference_channel(self) -> None:
         stated = re.search(r"\breference=([^;]+)", self.source.info["description"] or "")
-        site = stated and site_of(stated[1]).upper()
+        channel = stated and electrode_of(stated[1]).upper()
         for row in self.good:
-            if site_of(self.names[row]).upper() == site and not self.data[row].any():
-                self.reference_site = self.names[row]
+            if electrode_of(self.names[row]).upper() == channel and not self.data[row].any():
+                self.reference_channel = self.names[row]
 
     def _set_gaps_aside(self) -> None:
         if np.isfinite(self.data.sum()):
@@ -130,8 +150,8 @@ class WorkingCopy:
 
     @property
     def measured(self) -> np.ndarray:
-        """Rows of the good channels without the reference site, which has no signal to judge."""
-        return self.good[[self.names[row] != self.reference_site for row in self.good]]
+        """Rows of the good channels without the reference channel, which has no signal to judge."""
+        return self.good[[self.names[row] != self.reference_channel for row in self.good]]
 
     @property
     def usable_seconds(self) -> float:
@@ -195,14 +215,14 @@ class WorkingCopy:
 
     def to_raw(self) -> mne.io.BaseRaw:
         """A new Raw with this signal, the source's annotations and its other channels."""
-        still_zero = self.reference_site and not self.rereferenced
+        still_zero = self.reference_channel and not self.rereferenced
         if still_zero:  # but for the rounding of ASR and ICA
-            self.data[self.names.index(str(self.reference_site))] = 0.0
+            self.data[self.names.index(str(self.reference_channel))] = 0.0
         raw = self._canonical_raw() if self.canonical else self._raw_like_source()
         others = [name for name in raw.info["bads"] if name not in self.names]
         raw.info["bads"] = others + ([] if self.repaired else list(self.bad))
         if still_zero and self.canonical:
-            raw.info["description"] = f"reference={self.reference_site}"
+            raw.info["description"] = f"reference={self.reference_channel}"
         state_band(raw.info, self.highpass, self.lowpass)
         if self.rereferenced:
             raw.set_eeg_reference([], verbose="error")
@@ -214,13 +234,13 @@ class WorkingCopy:
     def _raw_like_source(self) -> mne.io.BaseRaw:
         raw = self.source.copy().load_data(verbose="error")
         raw[self.picks, :] = self.data
-        strays = {
+        uncleaned = {
             name: "misc"
             for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
             if kind == "eeg" and name not in self.names
         }
         # Left as EEG, these uncleaned channels would leak into any later average reference.
-        return raw.set_channel_types(strays, on_unit_change="ignore") if strays else raw
+        return raw.set_channel_types(uncleaned, on_unit_change="ignore") if uncleaned else raw
 
     def _canonical_raw(self) -> mne.io.BaseRaw:
         source, extras = self.source, self.extras

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.model import Cohort, Exclusion, Kind, Recording
 from eegdx.pipeline.cohort.names import eye_state, stage_of
 from eegdx.pipeline.cohort.sidecars import Sidecars
@@ -91,8 +92,11 @@ class CohortBuilder:
 
     def finish(self, *, has_sessions: bool = False, **fields: Any) -> Cohort:
         """The cohort; InputError if it contradicts itself or is empty."""
-        by_visit = " Or choose a visit with --bids-session NAME." if has_sessions else ""
+        by_visit = (
+            f" Or choose a visit with {argument('input.bids_session')}." if has_sessions else ""
+        )
         self._refuse_conflicts(self._diagnoses, "diagnosis", by_visit)
+        listed = len(self._recordings)
         self._keep_one_eye_state()
         splits = defaultdict(set)
         for recording in self._recordings.values():
@@ -107,6 +111,7 @@ class CohortBuilder:
             recordings=tuple(self._recordings.values()),
             exclusions=tuple(self._exclusions),
             notes=tuple(dict.fromkeys(self.notes)),
+            chosen_by_eye_state=len(self._recordings) < listed,
             **fields,
         )
 
@@ -128,7 +133,7 @@ class CohortBuilder:
             }
             self.notes.append(
                 f"Eyes {wanted} is used, and eyes {other} is not, for the {len(both)} subjects who "
-                f"have files of both; --eyes {other} or all changes that."
+                f"have files of both; {argument('input.eyes', other)} or all changes that."
             )
         if only := [
             subject for subject, own in states.items() if other in own and wanted not in own

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eegdx.classifiers.arguments import argument, setting
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.model import Recording
 from eegdx.pipeline.errors import InputError
@@ -13,27 +14,27 @@ from eegdx.pipeline.reading.channels import NEWER_NAMES
 from eegdx.pipeline.reading.settings import InputSettings
 
 
-class Need(NamedTuple):
-    """What one window of a model takes."""
+class WindowLength(NamedTuple):
+    """How much signal one window of a model takes."""
 
     seconds: float
     unbroken: bool  # else it is a run of short frames, which may lie in different segments
 
 
-def model_needs() -> dict[str, Need]:
-    """The need of each model of the catalogue, at its defaults."""
+def model_needs() -> dict[str, WindowLength]:
+    """The window length of each model of the catalogue, at its defaults."""
     from eegdx.classifiers.catalogue import CATALOGUE
     from eegdx.classifiers.inputs.representations import REPRESENTATIONS, required_seconds
 
     specs = {name: entry.input(entry.configure()) for name, entry in CATALOGUE.items()}
     return {
-        name: Need(required_seconds(spec), not REPRESENTATIONS[spec.representation].framed)
+        name: WindowLength(required_seconds(spec), not REPRESENTATIONS[spec.representation].framed)
         for name, spec in specs.items()
     }
 
 
 @dataclass
-class Finding:
+class RecordingFinding:
     """One recording, or one row of a table that has none."""
 
     subject: str | None
@@ -41,7 +42,7 @@ class Finding:
     file: Path | None
     sfreq: float | None = None
     duration_s: float | None = None
-    channels: list[str] = field(default_factory=list)  # the 10-20 sites found
+    channels: list[str] = field(default_factory=list)  # the 10-20 channels found
     usable: bool = True
     problems: list[str] = field(default_factory=list)
     usable_s: float | None = None
@@ -69,12 +70,12 @@ def check_recording(
     settings: InputSettings,
     cleaning: CleaningSettings,
     channels: tuple[str, ...],
-    needs: Mapping[str, Need],
-    least: Sequence[Need],
-) -> tuple[Finding, str | None]:
-    """The finding, and the signal's fingerprint if it could be read.
+    needs: Mapping[str, WindowLength],
+    least: Sequence[WindowLength],
+) -> tuple[RecordingFinding, str | None]:
+    """The finding, and the signal's signature if it could be read.
 
-    `channels` are the sites that a run would use, and the recording must meet one of `least`.
+    `channels` are the channels that a run would use, and the recording must meet one of `least`.
     """
     from eegdx.features.framing import FRAME_S, STEP_S, frame_starts
     from eegdx.pipeline.cleaning.chain import screen
@@ -82,7 +83,7 @@ def check_recording(
     from eegdx.pipeline.cohort.loading import load_recording
     from eegdx.pipeline.reading.spans import EYES_OPEN
 
-    finding = Finding(recording.subject, recording.diagnosis, recording.file)
+    finding = RecordingFinding(recording.subject, recording.diagnosis, recording.file)
     try:
         loaded = load_recording(recording, settings)
     except InputError as error:
@@ -108,7 +109,7 @@ def check_recording(
     n_frames = len(frame_starts(eeg.segments, sfreq, FRAME_S, STEP_S)) if sfreq >= 1 else 0
     framed = (n_frames - 1) * STEP_S + FRAME_S if n_frames else 0.0
 
-    def meets(need: Need) -> bool:
+    def meets(need: WindowLength) -> bool:
         return (longest if need.unbroken else framed) >= need.seconds
 
     finding.models = [name for name, need in needs.items() if meets(need)]
@@ -122,19 +123,20 @@ def check_recording(
     if EYES_OPEN in raw.annotations.description and not cleaning.eyes_closed_only:
         finding.notes.append(
             "segments marked as eyes open are used too; "
-            "--set cleaning.eyes_closed_only=true leaves them out"
+            f"{setting('cleaning.eyes_closed_only', True)} leaves them out"
         )
     flat = [name for name, cause in eeg.bad.items() if cause == "flat"]
     if len(flat) == 1 and loaded.reference in ("unknown", "common"):
         finding.notes.append(
-            f"if flat {flat[0]} is the reference, give --recorded-reference {flat[0]}"
+            f"if flat {flat[0]} is the reference, give "
+            f"{argument('input.recorded_reference', flat[0])}"
         )
     finding.problems += _name_bad_channels(eeg.bad)
     if len(eeg.bad) > cleaning.max_bad_channels:
         finding.refuse(
             f"{len(eeg.bad)} channels are bad, and at most {cleaning.max_bad_channels} are "
-            "interpolated. Choose a subset with --channels, or allow more with "
-            "--set cleaning.max_bad_channels=N."
+            f"interpolated. Choose a subset with {argument('input.channels')}, or allow more with "
+            f"{setting('cleaning.max_bad_channels', len(eeg.bad))}."
         )
     if refusal and finding.usable:
         finding.refuse(refusal)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import fold_typed, is_blank, listing, parse_number
 
@@ -49,7 +50,7 @@ def check_label_map(chosen: Mapping[str, str], found: Mapping[str, str]) -> None
     ]
     if unused:
         raise InputError(
-            f"--label-map: {listing(map(repr, unused))} matches no label. "
+            f"{argument('input.label_map')}: {listing(map(repr, unused))} matches no label. "
             f"The labels are {listing(map(repr, found), 20) or 'all empty'}."
         )
 

@@ -121,7 +121,7 @@ def inspect_data(
         finding.cohort = owner.source
         if owner.label_map and finding.diagnosis is None:
             finding.refuse("no diagnosis: it has no row, or an empty one, or no class folder")
-    _mark_copies(recordings, findings, [fingerprint for _, fingerprint in checked])
+    _mark_copies(recordings, findings, [signature for _, signature in checked])
     findings += [
         RecordingFinding(
             item.subject,
@@ -138,11 +138,11 @@ def inspect_data(
 
 
 def _mark_copies(
-    recordings: list[Recording], findings: list[RecordingFinding], fingerprints: list[str | None]
+    recordings: list[Recording], findings: list[RecordingFinding], signatures: list[str | None]
 ) -> None:
     # An id is unique only within its cohort.
     places = {f"{recording.id} {place}": place for place, recording in enumerate(recordings)}
-    known = {key: text for key, place in places.items() if (text := fingerprints[place])}
+    known = {key: text for key, place in places.items() if (text := signatures[place])}
     for group in find_duplicates(known):
         usable = {key: recordings[places[key]] for key in group if findings[places[key]].usable}
         reasons = copies_to_leave_out(usable) if len(usable) > 1 else {}

@@ -134,6 +134,8 @@ class Cohort(_Frozen):
         Whether the data set marks itself as simulated.
     subjects_identified : bool
         False if two "subjects" may be one person.
+    chosen_by_eye_state : bool
+        Whether some people have files of both eye states, of which one was chosen.
     """
 
     source: Path
@@ -144,3 +146,4 @@ class Cohort(_Frozen):
     notes: tuple[str, ...] = ()
     simulated: bool = False
     subjects_identified: bool = True
+    chosen_by_eye_state: bool = False

@@ -10,7 +10,8 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from eegdx.pipeline.cohort.check_recording import Finding
+from eegdx.classifiers.arguments import argument
+from eegdx.pipeline.cohort.check_recording import RecordingFinding
 from eegdx.pipeline.cohort.model import Cohort
 from eegdx.pipeline.reading.channels import CHANNELS
 from eegdx.pipeline.reading.decoding import listing
@@ -28,22 +29,29 @@ _MOST_ROWS = 30  # beyond this, only the recordings with problems get a row
 
 def render(
     cohorts: Sequence[Cohort],
-    findings: Sequence[Finding],
+    findings: Sequence[RecordingFinding],
     models: Sequence[str],
-    sites: Mapping[Path, tuple[str, ...]],
+    usual_channels: Mapping[Path, tuple[str, ...]],
 ) -> Iterator[RenderableType]:
     """Yield the parts of the overview, the summary last so that it stays on the screen."""
     for cohort in cohorts:
         if len(cohorts) == 1 or cohort.source.is_dir() or cohort.kind != "recordings":
             kind = _KINDS[cohort.kind] + (", simulated" if cohort.simulated else "")
-            yield _plain(f"{cohort.source}: {kind} (--layout chooses another)", "bold")
+            yield _plain(
+                f"{cohort.source}: {kind} ({argument('input.layout')} chooses another)", "bold"
+            )
         yield from (_plain(f"- {note}") for note in cohort.notes)
         if cohort.label_map:
             pairs = (f"{label} -> {name}" for label, name in cohort.label_map.items())
-            yield _plain(f"- Labels: {', '.join(pairs)}; --label-map changes them.")
+            yield _plain(
+                f"- Labels: {', '.join(pairs)}; {argument('input.label_map')} changes them."
+            )
 
-    if not any("--eyes" in note for cohort in cohorts for note in cohort.notes):
-        yield _plain("- Eyes count as closed unless a file's name says otherwise (--eyes).")
+    if not any(cohort.chosen_by_eye_state for cohort in cohorts):
+        yield _plain(
+            "- Eyes count as closed unless a file's name says otherwise "
+            f"({argument('input.eyes')})."
+        )
 
     name = _namer(findings)
     if shown := [item for item in findings if len(findings) <= _MOST_ROWS or item.problems]:
@@ -54,8 +62,8 @@ def render(
     yield from _remarks("Notes", "", ((name(f), text) for f in findings for text in f.notes))
     lengths = ((name(f), _length_verdict(f, models)) for f in findings if f.usable and models)
     yield from _remarks("Models", "", lengths)
-    if sites:
-        yield from _side_by_side(findings, sites)
+    if usual_channels:
+        yield from _side_by_side(findings, usual_channels)
     headings = ["Class", "Subjects", "Recordings", "Minutes", "Left out"]
     yield _table(headings, _class_rows(findings))
     yield _summary(findings)
@@ -76,11 +84,11 @@ def _table(headings: list[str], rows: Iterable[list[str]]) -> Table:
     return table
 
 
-def _namer(findings: Sequence[Finding]) -> Callable[[Finding], str]:
+def _namer(findings: Sequence[RecordingFinding]) -> Callable[[RecordingFinding], str]:
     """Name a finding by its subject, and by its file where that does not say enough."""
     counts = Counter(item.subject for item in findings)
 
-    def name(item: Finding) -> str:
+    def name(item: RecordingFinding) -> str:
         if item.file is None or (item.diagnosis and item.sfreq and counts[item.subject] == 1):
             return item.subject or "?"
         if item.subject is None or item.subject in item.file.name:
@@ -90,11 +98,11 @@ def _namer(findings: Sequence[Finding]) -> Callable[[Finding], str]:
     return name
 
 
-def _without_path(text: str, item: Finding) -> str:
+def _without_path(text: str, item: RecordingFinding) -> str:
     return text.removeprefix(f"{item.file}: ")
 
 
-def _row(item: Finding) -> list[str]:
+def _row(item: RecordingFinding) -> list[str]:
     signal = ["", "", ""]
     if item.sfreq:
         signal = [f"{item.sfreq:g}", f"{item.duration_s:.1f}", str(len(item.channels))]
@@ -112,7 +120,7 @@ def _remarks(title: str, style: str, remarks: Iterable[tuple[str, str]]) -> Iter
         yield _plain(f"- {listing(dict.fromkeys(names), 12)}: {text}", style)
 
 
-def _length_verdict(item: Finding, models: Sequence[str]) -> str:
+def _length_verdict(item: RecordingFinding, models: Sequence[str]) -> str:
     others = [name for name in models if name not in item.models]
     if not others:
         return "long enough for every model"
@@ -122,12 +130,13 @@ def _length_verdict(item: Finding, models: Sequence[str]) -> str:
 
 
 def _side_by_side(
-    findings: Sequence[Finding], sites: Mapping[Path, tuple[str, ...]]
+    findings: Sequence[RecordingFinding], usual_channels: Mapping[Path, tuple[str, ...]]
 ) -> Iterator[RenderableType]:
-    shared = [site for site in CHANNELS if all(site in own for own in sites.values() if own)]
-    names = [path.parent.name if path.is_file() else path.name for path in sites]
+    readable = [own for own in usual_channels.values() if own]
+    shared = [channel for channel in CHANNELS if all(channel in own for own in readable)]
+    names = [path.parent.name if path.is_file() else path.name for path in usual_channels]
     columns = []
-    for source, own in sites.items():
+    for source, own in usual_channels.items():
         listed = [item for item in findings if item.cohort == source]
         used = [item for item in listed if item.usable]
         classes = Counter(
@@ -141,7 +150,7 @@ def _side_by_side(
                 "Hz": _rates(used),
                 "Reference": _references(used),
                 "Channels": str(len(own)),
-                "Not in all": " ".join(site for site in own if site not in shared),
+                "Not in all": " ".join(channel for channel in own if channel not in shared),
             }
         )
     rows = ([key, *(column[key] for column in columns)] for key in columns[0])
@@ -151,15 +160,15 @@ def _side_by_side(
     )
 
 
-def _rates(findings: Sequence[Finding]) -> str:
+def _rates(findings: Sequence[RecordingFinding]) -> str:
     return listing(f"{rate:g}" for rate in sorted({item.sfreq or 0 for item in findings}))
 
 
-def _references(findings: Sequence[Finding]) -> str:
+def _references(findings: Sequence[RecordingFinding]) -> str:
     return listing(sorted({item.reference or "" for item in findings}))
 
 
-def _class_rows(findings: Sequence[Finding]) -> Iterator[list[str]]:
+def _class_rows(findings: Sequence[RecordingFinding]) -> Iterator[list[str]]:
     by_class = defaultdict(list)
     for item in findings:
         by_class[item.diagnosis or "no diagnosis"].append(item)
@@ -170,7 +179,7 @@ def _class_rows(findings: Sequence[Finding]) -> Iterator[list[str]]:
         yield [name, str(subjects), str(len(used)), f"{minutes:.1f}", str(len(items) - len(used))]
 
 
-def _summary(findings: Sequence[Finding]) -> Text:
+def _summary(findings: Sequence[RecordingFinding]) -> Text:
     used = [item for item in findings if item.usable]
     text = f"{len(used)} of {len(findings)} recordings would be used."
     if used:

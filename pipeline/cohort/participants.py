@@ -9,12 +9,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.diagnoses import label_key, map_labels
 from eegdx.pipeline.cohort.names import eye_state
 from eegdx.pipeline.cohort.table_io import Row, readings
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import decode, is_blank, listing, parse_number
-from eegdx.pipeline.reading.files import blaming, fold, require, sibling
+from eegdx.pipeline.reading.faults import parsing, reading_as
+from eegdx.pipeline.reading.files import fold, require, sibling
 from eegdx.pipeline.reading.settings import InputSettings
 
 # Matched against a heading in lower case without spaces, punctuation and bracketed remarks.
@@ -66,14 +68,14 @@ class Participants:
 
 def read_json(path: Path) -> Any:
     """The content of a JSON file in any usual encoding."""
-    with blaming(path, "JSON"):
+    with reading_as(path, "JSON"), parsing():
         return json.loads(decode(require(path).read_bytes()))
 
 
 def table_roles(path: Path, settings: InputSettings) -> set[str]:
     """Which of subject, file and diagnosis the file has columns for; none if it is no table."""
     try:
-        with blaming(path, "a table"):
+        with reading_as(path, "a table"), parsing():
             headings, _ = _find_header(path, settings)
     except InputError:
         return set()
@@ -87,8 +89,10 @@ def read_participants(
     notes: list[str] = []
     explanations = sibling(path, ".json")
     sidecar = read_json(explanations) if explanations else {}
-    with blaming(path, "a table"):
-        headings, remaining = _find_header(path, settings, notes)
+    with reading_as(path, "a table"):
+        with parsing():  # a workbook is parsed as its rows are taken
+            headings, below = _find_header(path, settings, notes)
+            remaining = list(below)
         repeated = [fold(heading) for heading in headings]
         rows = [row for row in remaining if [fold(cell) for cell in row[1]] != repeated]
         rows = [row for row in rows if not (row[1][0].startswith("#") and not any(row[1][1:]))]
@@ -175,15 +179,21 @@ def _choose_columns(
         contents = {tuple(_cell(cells, index) for _, cells in rows) for index in found}
         if role in _CHOSEN_BY_OPTION and len(contents) > 1:
             names = " and ".join(repr(headings[index]) for index in found)
-            problems.append(f"{names} could each be the {role}: choose with --{role}-column NAME")
+            problems.append(
+                f"{names} could each be the {role}: choose with {argument(f'input.{role}_column')}"
+            )
         elif found:
             columns[role] = found[0]
         elif required.get(role) is False and role == "subject":
             continue
         elif chosen := getattr(settings, f"{role}_column", None):
-            problems.append(f"it has no column {chosen!r}: correct --{role}-column")
+            problems.append(
+                f"it has no column {chosen!r}: correct {argument(f'input.{role}_column')}"
+            )
         elif required.get(role):
-            problems.append(f"it has no {role} column: add one, or give --{role}-column NAME")
+            problems.append(
+                f"it has no {role} column: add one, or give {argument(f'input.{role}_column')}"
+            )
     if problems:
         seen = listing((repr(heading[:40]) for heading in headings if heading), 12) or "none"
         raise InputError(f"{'; '.join(problems)}. Its columns: {seen}.")

@@ -9,7 +9,8 @@ from eegdx.pipeline.cohort.names import UNCLEANED_STAGE, entities, stage_of
 from eegdx.pipeline.cohort.participants import read_json
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import decode, parse_number
-from eegdx.pipeline.reading.files import blaming, require
+from eegdx.pipeline.reading.faults import reading_as
+from eegdx.pipeline.reading.files import require
 
 _FILTER_NAMES = {
     "highpass": r"high.?pass|low.?cut|\bhpf?\b",
@@ -19,7 +20,7 @@ _FILTER_NAMES = {
 
 def read_tsv(path: Path) -> list[dict[str, str]]:
     """The rows of a BIDS .tsv file."""
-    with blaming(path, "a BIDS table"):
+    with reading_as(path, "a BIDS table"):
         lines = decode(require(path).read_bytes()).splitlines()
         rows = csv.DictReader(lines, delimiter="\t", restval="")
         return [{key.strip(): cell for key, cell in row.items() if key} for row in rows]
@@ -48,19 +49,23 @@ class Sidecars:
     def describe(self, file: Path) -> dict[str, Any]:
         """Fields of `Recording` for a file in a BIDS tree; none for any other file."""
         names = entities(file)
-        home = next((p for p in file.parents if p.name == f"sub-{names.get('sub')}"), None)
-        if home is None:
+        subject_folder = next(
+            (p for p in file.parents if p.name == f"sub-{names.get('sub')}"), None
+        )
+        if subject_folder is None:
             return {}
-        inner = file.parent.relative_to(home.parent)
+        inner = file.parent.relative_to(subject_folder.parent)
         steps = [*reversed(inner.parents), inner]
-        folders = [home.parent / step for step in steps]
-        derivatives = next((p for p in list(home.parents)[:2] if p.name == "derivatives"), None)
+        folders = [subject_folder.parent / step for step in steps]
+        derivatives = next(
+            (p for p in list(subject_folder.parents)[:2] if p.name == "derivatives"), None
+        )
         # Mains stays the same through cleaning; the raw reference and events may not.
         raw_folders = [derivatives.parent / step for step in steps] if derivatives else []
         own = self._merged(folders, names)
         mains = (self._merged(raw_folders, names) | own).get("PowerLineFrequency")
         reference = own.get("EEGReference")
-        description = home.parent / "dataset_description.json"
+        description = subject_folder.parent / "dataset_description.json"
         declared = (
             description.exists() and self._read(description).get("DatasetType") == "derivative"
         )

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.names import CLEANED_STAGES, stage_of
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
@@ -31,11 +32,12 @@ def choose_stage(
     if len(fitting) != 1:
         raise InputError(
             f"{source}: its recordings are at the processing stages {listing(stages)}. "
-            "Choose one for everybody with --bids-stage NAME."
+            f"Choose one for everybody with {argument('input.bids_stage')}."
         )
     if len(stages) > 1:
         notes.append(
-            f"Reading stage {fitting[0]} of {listing(stages)}; --bids-stage chooses another."
+            f"Reading stage {fitting[0]} of {listing(stages)}; {argument('input.bids_stage')} "
+            "chooses another."
         )
     chosen = by_stage[fitting[0]]
     # Epochs beside the continuous signal that they were cut from are the same signal again.

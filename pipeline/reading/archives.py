@@ -11,6 +11,7 @@ from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import limits
 from eegdx.pipeline.reading.decoding import listing
 from eegdx.pipeline.reading.discovery import NOT_A_SIGNAL, recordings_in, walk_folders
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import (
     COMPRESSIONS,
     companions,
@@ -47,6 +48,7 @@ def check_zip(archive: zipfile.ZipFile, packed_bytes: int) -> None:
     limits.check_unpacked(sum(member.file_size for member in members), packed_bytes)
 
 
+@parsing()
 def _unzip(path: Path, folder: Path) -> Path:
     with zipfile.ZipFile(path) as archive:
         check_zip(archive, path.stat().st_size)
@@ -80,6 +82,7 @@ def _unzip(path: Path, folder: Path) -> Path:
     return found[0]
 
 
+@parsing()
 def _decompress(path: Path, folder: Path) -> Path:
     compression = compression_of(path)
     target = folder / path.name[: len(path.name) - len(compression)]

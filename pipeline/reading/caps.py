@@ -1,4 +1,4 @@
-"""Research caps, whose electrodes are numbered: which of them stand for the 10-20 sites."""
+"""Research caps, whose electrodes are numbered: which of them stand for the 10-20 channels."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import CAPS, CHANNELS, NEWER_NAMES, template_montage
 from eegdx.pipeline.reading.decoding import listing
@@ -14,7 +15,7 @@ _VERTEX = ("CZ", "VREF", "VERTEX REFERENCE", "REF")
 _NUMBERED = re.compile(r"(E|CH(AN(NEL)?)?)?[ _-]?\d+")
 _FEWEST_NUMBERED = 20
 _FEWEST_POSITIONS = 8
-_FURTHEST_DEGREES = 20.0  # neighbouring 10-20 sites are about 40° apart
+_FURTHEST_DEGREES = 20.0  # neighbouring 10-20 positions are about 40° apart
 # Where x, y and z point, by BIDS's and FieldTrip's names for coordinate systems.
 _RIGHT_FRONT_UP = (
     "captrak",
@@ -39,28 +40,34 @@ def to_head_axes(positions: np.ndarray, system: str) -> np.ndarray | None:
 def map_cap(
     electrodes: Sequence[str], positions: np.ndarray | None, choice: str
 ) -> tuple[str, dict[str, int]]:
-    """The cap's name and the index of each site's electrode; empty if it is no cap.
+    """The cap's name and the index of the electrode for each 10-20 channel; empty if it is no cap.
 
     `choice` is a key of `CAPS`, "positions" or "auto". Raises InputError where the labels are
     numbers that prove no cap.
     """
     if choice in CAPS:
-        if sites := _from_table(choice, electrodes):
-            return choice, sites
+        if channels := _from_table(choice, electrodes):
+            return choice, channels
         raise InputError(
-            f"its channels ({listing(electrodes, 5)}) are not those of --cap {choice}."
+            f"its channels ({listing(electrodes, 5)}) are not those of "
+            f"{argument('input.cap', choice)}."
         )
     nearest = _from_positions(positions)
     if choice == "positions" and not nearest:
-        raise InputError("it has no usable electrode positions. Name its cap with --cap NAME.")
+        raise InputError(
+            f"it has no usable electrode positions. Name its cap with {argument('input.cap')}."
+        )
     cap, certain = _recognise(set(electrodes)) if choice == "auto" else (None, False)
     if cap and certain and positions is not None and nearest:
-        angles, sites = _angles(positions), _from_table(cap, electrodes)
-        apart = np.array([angles[CHANNELS.index(site), index] for site, index in sites.items()])
+        angles, channels = _angles(positions), _from_table(cap, electrodes)
+        apart = np.array(
+            [angles[CHANNELS.index(channel), index] for channel, index in channels.items()]
+        )
         if (apart > 1.5 * _FURTHEST_DEGREES).any():  # an older net, or turned positions
             raise InputError(
                 f"its channels are numbered as in a {cap} cap, but their positions do not fit "
-                f"one. Give --cap {cap} to trust the numbers, or --cap positions."
+                f"one. Give {argument('input.cap', cap)} to trust the numbers, or "
+                f"{argument('input.cap', 'positions')}."
             )
     if cap and certain:
         return cap, _from_table(cap, electrodes)
@@ -69,13 +76,15 @@ def map_cap(
     if cap:
         raise InputError(
             f"its channels ({listing(electrodes, 4)}) may be those of a {cap} cap, or of another "
-            f"with the same numbering. If they are, give --cap {cap}; if not, give another of "
-            f"{' '.join(CAPS)}, or the sites with --channel-map OLD=Fp1,..."
+            f"with the same numbering. If they are, give {argument('input.cap', cap)}; if not, "
+            f"give another of {' '.join(CAPS)}, or the 10-20 names with "
+            f"{argument('input.channel_map', 'OLD=Fp1,...')}"
         )
     if sum(bool(_NUMBERED.fullmatch(name)) for name in electrodes) >= _FEWEST_NUMBERED:
         raise InputError(
             f"it has no 10-20 montage: its channels are numbered ({listing(electrodes, 4)}). Name "
-            "the cap with --cap NAME, or give the sites with --channel-map OLD=Fp1,..."
+            f"the cap with {argument('input.cap')}, or give the 10-20 names with "
+            f"{argument('input.channel_map', 'OLD=Fp1,...')}"
         )
     return "", {}
 
@@ -102,19 +111,16 @@ def _recognise(electrodes: set[str]) -> tuple[str | None, bool]:
 
 def _from_table(cap: str, electrodes: Sequence[str]) -> dict[str, int]:
     index = {name: place for place, name in reversed(list(enumerate(electrodes)))}
-    sites = {}
-    for site, name in zip(CHANNELS, CAPS[cap].split(), strict=True):
+    channels = {}
+    for channel, name in zip(CHANNELS, CAPS[cap].split(), strict=True):
         spellings = [name]
         if cap.startswith("hydrocel"):  # exports also write 22, 022 and Ch22
-            spellings += [
-                name[1:],
-                name[1:].zfill(3),
-                f"CH{name[1:]}",
-                *_VERTEX[: 4 * (site == "Cz")],
-            ]
+            spellings += [name[1:], name[1:].zfill(3), f"CH{name[1:]}"]
+            if channel == "Cz":
+                spellings += _VERTEX
         if found := [index[spelling] for spelling in spellings if spelling in index]:
-            sites[site] = found[0]
-    return sites if len(sites) > 1 else {}
+            channels[channel] = found[0]
+    return channels if len(channels) > 1 else {}
 
 
 def _from_positions(positions: np.ndarray | None) -> dict[str, int]:
@@ -127,8 +133,8 @@ def _from_positions(positions: np.ndarray | None) -> dict[str, int]:
         return {}
     angles = np.nan_to_num(_angles(positions), nan=180)
     pairs = zip(*linear_sum_assignment(angles.clip(max=_FURTHEST_DEGREES)), strict=True)
-    sites = {CHANNELS[s]: int(e) for s, e in pairs if angles[s, e] < _FURTHEST_DEGREES}
-    return sites if len(sites) >= _FEWEST_POSITIONS else {}
+    channels = {CHANNELS[s]: int(e) for s, e in pairs if angles[s, e] < _FURTHEST_DEGREES}
+    return channels if len(channels) >= _FEWEST_POSITIONS else {}
 
 
 def _known(positions: np.ndarray) -> np.ndarray:
@@ -146,19 +152,21 @@ def _directions(positions: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _angles(positions: np.ndarray) -> np.ndarray:
-    """(sites, electrodes) degrees apart; NaN for an electrode without a position."""
+    """(10-20 channels, electrodes) degrees apart; NaN for an electrode without a position."""
     directions, unevenness = _directions(positions)
-    cosines = _site_directions(spherical=unevenness < 0.01) @ directions.T
+    cosines = _channel_directions(spherical=unevenness < 0.01) @ directions.T
     return np.degrees(np.arccos(cosines.clip(-1, 1)))
 
 
 @cache
-def _site_directions(*, spherical: bool) -> np.ndarray:
-    """(sites, 3). A layout drawn on a sphere is tilted some 10° against one measured on a head."""
+def _channel_directions(*, spherical: bool) -> np.ndarray:
+    """(channels, 3). A layout drawn on a sphere is tilted some 10° against a measured one."""
     import mne
 
     montage = mne.channels.make_standard_montage("biosemi64" if spherical else template_montage())
     by_name = montage.get_positions()["ch_pos"]
     to_head = mne.channels.compute_native_head_t(montage)
     directions, _ = _directions(mne.transforms.apply_trans(to_head, list(by_name.values())))
-    return directions[[list(by_name).index(NEWER_NAMES.get(site, site)) for site in CHANNELS]]
+    return directions[
+        [list(by_name).index(NEWER_NAMES.get(channel, channel)) for channel in CHANNELS]
+    ]

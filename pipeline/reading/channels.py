@@ -1,4 +1,4 @@
-"""The 19 sites of the 10-20 system, in the order that every stage uses."""
+"""The 19 channels of the 10-20 system, in the order that every stage uses."""
 
 import re
 
@@ -10,7 +10,7 @@ CHANNELS: tuple[str, ...] = (
 # Channels that some cleaning steps and models use beside the EEG, with their MNE types.
 EXTRAS: dict[str, str] = {"EKG": "ecg", "Photic": "misc", "A1": "misc", "A2": "misc"}
 
-# The 10-10 system renamed four temporal sites.
+# The 10-10 system renamed four temporal channels.
 NEWER_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 # The electrode of each cap that stands for each of CHANNELS.
@@ -28,7 +28,9 @@ CAPS = {
     "biosemi-256": "E29 D32 F7 D27 G16 C23 H19 B18 H29 B9 F28 D12 G11 C18 G30 C11 E17 A1 A6",
 }
 
-_SITES = {name.upper(): name for name in CHANNELS} | {new: old for old, new in NEWER_NAMES.items()}
+_BY_NAME = {name.upper(): name for name in CHANNELS} | {
+    new: old for old, new in NEWER_NAMES.items()
+}
 _ELECTRODE = re.compile(
     r"FP[12Z]H?|[AM][12]|CB[12]|[OI][12Z]H?|O9|O10|NZ"
     r"|(AFP|AFF?|FF[CT]|FTT?|FCC?|CCP|TTP|[CT]PP?|PPO|POO?|OI|[FCTP])(Z|[1-9]H?|10H?)",
@@ -36,9 +38,9 @@ _ELECTRODE = re.compile(
 )
 
 
-def canonical_site(name: str) -> str | None:
+def canonical_channel(name: str) -> str | None:
     """Return the entry of `CHANNELS` that a bare electrode name such as "FP1" or "T7" means."""
-    return _SITES.get(name.strip().upper())
+    return _BY_NAME.get(name.strip().upper())
 
 
 def is_electrode(name: str) -> bool:

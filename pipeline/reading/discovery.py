@@ -6,6 +6,8 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
+from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.faults import parsing, reading_as
 from eegdx.pipeline.reading.files import (
     FOLDER_FORMATS,
     companions,
@@ -66,8 +68,8 @@ def recordings_in(folder: Path) -> list[Path]:
         for file in companions(header)
         if header.stat().st_size < file.stat().st_size or suffix_of(header) != ".set"
     }
-    trifles = {path for path in loose if path.stat().st_size < _LEAST_SAMPLE_BYTES}
-    return [path for path in found if path not in claimed and path not in trifles]
+    too_small = {path for path in loose if path.stat().st_size < _LEAST_SAMPLE_BYTES}
+    return [path for path in found if path not in claimed and path not in too_small]
 
 
 def _is_named_like_eeg(path: Path) -> bool:
@@ -77,9 +79,9 @@ def _is_named_like_eeg(path: Path) -> bool:
 def _may_hold_eeg(path: Path) -> bool:
     """False for a .zip that opens and holds only other things, such as documents."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with reading_as(path, "a zip file"), parsing(), zipfile.ZipFile(path) as archive:
             names = archive.namelist()
-    except Exception:  # reading it will say what is wrong
+    except InputError:  # reading it will say what is wrong
         return True
     parts = (Path(part) for name in names for part in PureWindowsPath(name).parts)
     return any(_is_named_like_eeg(part) and not NOT_A_SIGNAL.search(part.name) for part in parts)

@@ -6,8 +6,7 @@ import lzma
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
@@ -173,7 +172,7 @@ def absence(path: Path) -> str | None:
             target = path.readlink()
             if "annex" in target.parts:
                 return annex
-            return f"is a link to {target}, which does not exist. Mend the link."
+            return f"is a link to {target}, which does not exist. Repair the link."
         if not path.exists():
             return "does not exist. Check the path, or copy the file there."
         if path.is_dir() and suffix_of(path) in FOLDER_FORMATS:
@@ -203,18 +202,3 @@ def require(path: Path, role: str = "the file") -> Path:
 def require_companion(path: Path) -> Path:
     """`require` for a file that a header refers to."""
     return require(path, f"its companion file {path.name}")
-
-
-@contextmanager
-def blaming(path: Path, what: str) -> Iterator[None]:
-    """Turn whatever goes wrong while `path` is read as `what` into an InputError naming it."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from error
-    except Exception as error:  # parsers of damaged files raise every kind there is
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise InputError(
-            f"{path}: cannot be read as {what} ({cause}). It may be damaged, truncated or in "
-            "another format: copy or export it again."
-        ) from error

@@ -11,13 +11,15 @@ from typing import Any
 import mne
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.activation import HYPERVENTILATION, PHOTIC, exclude_activation
 from eegdx.pipeline.reading.archives import unpacked
 from eegdx.pipeline.reading.channels import EXTRAS, template_montage
 from eegdx.pipeline.reading.dropouts import mark_dropouts, note_saturation
 from eegdx.pipeline.reading.events import normalise_events
-from eegdx.pipeline.reading.files import FORMATS, blaming, format_of, main_file, require, suffix_of
+from eegdx.pipeline.reading.faults import naming, reading_as
+from eegdx.pipeline.reading.files import FORMATS, format_of, main_file, require, suffix_of
 from eegdx.pipeline.reading.reference import restore_reference
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.stored import Event, Request, Stored
@@ -74,7 +76,7 @@ def read_recording(
     Returns
     -------
     mne.io.Raw
-        The 10-20 sites found, in volts and in the order of `CHANNELS`, with positions.
+        The 10-20 channels found, in volts and in the order of `CHANNELS`, with positions.
         Discontinuities and activation procedures are ``BAD_`` annotations.
         ``info["description"]`` gives the reference and whatever was corrected.
         Names, dates and free text are not kept.
@@ -100,10 +102,11 @@ def read_recording(
 def read_stored(path: Path, request: Request, format_name: str | None = None) -> Stored:
     """The picked channels of a file: finite, without padding, and in volts."""
     path = main_file(path)
-    with blaming(path, format_name or format_of(path) or "EEG"):
-        with unpacked(require(path)) as file:
-            stored = _run_reader(require(file), request, format_name or format_of(file))
-        stored.notes[:0] = stored.picks.notes
+    what = format_name or format_of(path) or "EEG"
+    with reading_as(path, what), unpacked(require(path)) as file:
+        stored = _run_reader(require(file), request, format_name or format_of(file))
+    stored.notes[:0] = stored.picks.notes
+    with naming(path):
         with np.errstate(all="ignore"):
             mark_dropouts(stored)
             convert_to_volts(stored, request.settings.unit)
@@ -133,15 +136,17 @@ def _run_reader(path: Path, request: Request, format_name: str | None) -> Stored
 
 def to_raw(stored: Stored, settings: InputSettings) -> mne.io.BaseRaw:
     """Finish `stored` in place, with notes, and wrap its values as a Raw without copying them."""
-    zero_site = restore_reference(stored, settings)
+    zero_channel = restore_reference(stored, settings)
     events = _annotations(stored, settings)
     info = _info(stored.picks.names, stored.sfreq).copy()
     if settings.header_filters:
         _state_filters(stored, info)
     info["line_freq"] = stored.line_freq
     info["bads"] = [name for name in stored.picks.names[: len(stored.eeg)] if name in stored.bads]
-    # With "=", cleaning takes that site's zeros as signal.
-    reference = f"reference={zero_site}" if zero_site else f"reference: {stored.picks.reference}"
+    # With "=", cleaning takes that channel's zeros as signal.
+    reference = (
+        f"reference={zero_channel}" if zero_channel else f"reference: {stored.picks.reference}"
+    )
     info["description"] = "; ".join([reference, *stored.notes])
     raw = mne.io.RawArray(stored.values, info, copy=None, verbose="error")
     if events:
@@ -162,7 +167,8 @@ def state_band(info: mne.Info, highpass: float, lowpass: float) -> None:
 def _annotations(stored: Stored, settings: InputSettings) -> list[Event]:
     duration = stored.values.shape[1] / stored.sfreq
     events = normalise_events(stored.events, duration)
-    recovery = f"the {settings.recovery_s:g} s after it (--recovery)"
+    option = argument("input.recovery_s", flag="--recovery")
+    recovery = f"the {settings.recovery_s:g} s after it ({option})"
     names = {HYPERVENTILATION: f"hyperventilation with {recovery}", PHOTIC: "photic stimulation"}
     found = [name for kind, name in names.items() if any(event.text == kind for event in events)]
     if not found:
@@ -170,7 +176,9 @@ def _annotations(stored: Stored, settings: InputSettings) -> list[Event]:
     if settings.activation == "keep":
         stored.notes.append("marked hyperventilation or photic stimulation is kept, as asked")
         return events
-    stored.notes.append(f"left out: {', and '.join(found)}; --activation keep uses it as rest")
+    stored.notes.append(
+        f"left out: {', and '.join(found)}; {argument('input.activation', 'keep')} uses it as rest"
+    )
     return exclude_activation(events, settings.recovery_s, duration)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, field_validator
 
-from eegdx.pipeline.reading.channels import CAPS, CHANNELS, EXTRAS, canonical_site, is_electrode
+from eegdx.pipeline.reading.channels import CAPS, CHANNELS, EXTRAS, canonical_channel, is_electrode
 from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, SignalSettings
 
 # The settings under which a file is read as it was for a model saved at signal revision 1.
@@ -38,7 +38,7 @@ class InputSettings(SignalSettings):
     unit : {"auto", "V", "mV", "uV", "nV"}
         Unit of the stored values. "auto" checks the header against the amplitudes.
     channels : tuple of str
-        The 10-20 sites to use; by default all 19.
+        The 10-20 channels to use; by default all 19.
     subject_column, diagnosis_column, file_column : str, optional
         Headings of a cohort table, where they are not recognised.
     label_map : dict
@@ -56,7 +56,7 @@ class InputSettings(SignalSettings):
     recovery_s : float
         Seconds after hyperventilation that are left out with it.
     recorded_reference : str
-        The 10-20 site that the files were recorded against, "auto" or "none".
+        The 10-20 channel that the files were recorded against, "auto" or "none".
     eyes : {"closed", "open", "all"}
         The files to use of a person who has both eye states.
     cap : str
@@ -92,7 +92,7 @@ class InputSettings(SignalSettings):
     )
     channel_map: Annotated[dict[str, str], ALWAYS] = Field(
         default_factory=dict,
-        description="The 10-20 site of each label that is not one itself: A1=Fp1,B2=Fp2,...",
+        description="The 10-20 channel of each label that is not one itself: A1=Fp1,B2=Fp2,...",
     )
     unit: Literal["auto", "V", "mV", "uV", "nV"] = Field(
         default="auto",
@@ -100,7 +100,7 @@ class InputSettings(SignalSettings):
     )
     channels: tuple[str, ...] = Field(
         default=CHANNELS,
-        description="The 10-20 sites to use, for a cohort that lacks some of the 19.",
+        description="The 10-20 channels to use, for a cohort that lacks some of the 19.",
     )
     subject_column: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="Table column with the subject ids."
@@ -144,7 +144,7 @@ class InputSettings(SignalSettings):
     )
     recorded_reference: str = Field(
         default="auto",
-        description="The 10-20 site that the files are recorded against, or none; auto reads "
+        description="The 10-20 channel that the files are recorded against, or none; auto reads "
         "labels, header and sidecar.",
     )
     eyes: Annotated[Literal["closed", "open", "all"], NO_EFFECT] = Field(
@@ -210,8 +210,8 @@ class InputSettings(SignalSettings):
     @field_validator("recorded_reference")
     @classmethod
     def _check_reference(cls, name: str) -> str:
-        if site := name.lower() if name.lower() in ("auto", "none") else canonical_site(name):
-            return site
+        if channel := name.lower() if name.lower() in ("auto", "none") else canonical_channel(name):
+            return channel
         raise ValueError(f"choose among auto none {' '.join(CHANNELS)}, not {name!r}")
 
     @field_validator("cap")
@@ -239,9 +239,9 @@ class InputSettings(SignalSettings):
 
     @field_validator("channels")
     @classmethod
-    def _order_sites(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        unknown = [name for name in names if canonical_site(name) is None]
+    def _order_channels(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        unknown = [name for name in names if canonical_channel(name) is None]
         if unknown or not names:
             raise ValueError(f"choose among {' '.join(CHANNELS)}, not {unknown}")
-        chosen = {canonical_site(name) for name in names}
-        return tuple(site for site in CHANNELS if site in chosen)
+        chosen = {canonical_channel(name) for name in names}
+        return tuple(channel for channel in CHANNELS if channel in chosen)

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.stored import Stored
 
@@ -76,8 +77,11 @@ def _decide(stated: str | None, option: str, amplitude: float) -> tuple[str, str
     claim = f"the file says {stated}" if stated else "no unit is stated"
     for unit in ("uV", "mV", "V"):
         if fits(unit, _CLEAR):
-            return unit, f"{claim}; read as {unit}, which alone fits EEG (--unit sets it)"
+            return (
+                unit,
+                f"{claim}; read as {unit}, which alone fits EEG ({argument('input.unit')} sets it)",
+            )
     raise ImplausibleSignal(
         f"its amplitudes are not plausible for EEG: {claim}, and values of about {amplitude:.3g} "
-        "fit no usual unit. Give the unit with --unit V, mV, uV or nV."
+        f"fit no usual unit. Give the unit with {argument('input.unit')}: V, mV, uV or nV."
     )

@@ -8,7 +8,7 @@ import numpy as np
 from mne.io import BaseRaw
 from scipy.signal import windows
 
-from eegdx.pipeline.cleaning.sites import channel_positions, scalp_picks
+from eegdx.pipeline.cleaning.positions import channel_positions, scalp_picks
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.simulation.dipoles import (
     Seed,
@@ -22,7 +22,7 @@ from eegdx.pipeline.simulation.dipoles import (
 _EYES = np.array([[-0.33, 0.80, -0.42], [0.33, 0.80, -0.42]])
 _UPWARDS = np.array([0.0, 0.5, 1.0])
 _SIDEWAYS = np.array([1.0, 0.0, 0.0])
-_MUSCLE_SITES = ("T3", "T4", "F7", "F8", "T5", "T6")
+_MUSCLE_CHANNELS = ("T3", "T4", "F7", "F8", "T5", "T6")
 
 
 def _electrodes(raw: BaseRaw) -> np.ndarray:
@@ -128,7 +128,7 @@ def add_muscle(
         Decides the artefact.
     """
     rng = np.random.default_rng(seed)
-    places = unit(under(*_MUSCLE_SITES) + rng.normal(0, 0.06, (len(_MUSCLE_SITES), 3)))
+    places = unit(under(*_MUSCLE_CHANNELS) + rng.normal(0, 0.06, (len(_MUSCLE_CHANNELS), 3)))
     distances = np.linalg.norm(_electrodes(raw)[:, None] - places, axis=-1)
     fields = 1 / (1 + (distances / 0.25) ** 2) ** 1.5
     fields /= fields.max(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegdx.pipeline.cleaning.sites import HEAD_CENTRE, template_position
+from eegdx.pipeline.cleaning.positions import HEAD_CENTRE, template_position
 
 Seed = int | np.random.Generator
 
@@ -17,9 +17,9 @@ def on_sphere(positions: np.ndarray) -> np.ndarray:
     return unit(positions - HEAD_CENTRE)
 
 
-def under(*sites: str) -> np.ndarray:
-    """The points (sites, 3) of named electrodes on a head of radius 1."""
-    return on_sphere(np.array([template_position(site) for site in sites]))
+def under(*electrodes: str) -> np.ndarray:
+    """The points (electrodes, 3) of named electrodes on a head of radius 1."""
+    return on_sphere(np.array([template_position(name) for name in electrodes]))
 
 
 def dipole_fields(electrodes: np.ndarray, places: np.ndarray, moments: np.ndarray) -> np.ndarray:

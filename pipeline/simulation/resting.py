@@ -9,7 +9,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from eegdx.pipeline.cleaning.sites import template_position
+from eegdx.pipeline.cleaning.positions import template_position
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import CHANNELS
 from eegdx.pipeline.simulation.artefacts import add_blinks, add_eye_movements, add_mains, add_muscle
@@ -26,7 +26,7 @@ SPREAD = 0.18  # so little that AD and CN never overlap
 
 class _Profile(NamedTuple):
     slowing: float  # 0 is healthy, 1 marked dementia
-    slow_sites: tuple[str, ...]
+    slow_channels: tuple[str, ...]
 
 
 PROFILES = {
@@ -74,7 +74,7 @@ def _brain(
     anywhere[:, 2] = np.abs(anywhere[:, 2]) - 0.2
     exponent = 1.4 + 0.25 * slowing + rng.normal(0, 0.08)
     alpha_hz = 10.2 - 1.9 * slowing + rng.normal(0, 0.4)
-    slow = under(*profile.slow_sites)
+    slow = under(*profile.slow_channels)
     return (
         project(unit(anywhere), (1 + freqs) ** (-exponent / 2), 4.0)
         + project(under(*_POSTERIOR), peak(alpha_hz, 0.7), 9.0 * np.exp(-0.7 * slowing))

@@ -27,7 +27,7 @@ MICROVOLTS = 1e6
 
 @dataclass(frozen=True)
 class Montage:
-    """Some of a cleaned signal's sites, against their own average or its reference as it is."""
+    """Some of a cleaned signal's channels, against their own average or its reference as it is."""
 
     channels: tuple[str, ...]
     average: bool
@@ -93,8 +93,8 @@ def input_key(cleaned_key: str, spec: InputSpec, montage: Montage | None = None)
     return digest(REVISIONS["features"], cleaned_key, spec.as_dict() | {"covariates": None}, *view)
 
 
-def write_input(entry: CacheEntry, result: RecordingInput | str) -> None:
-    """Store one recording's input, or the reason why there is none."""
+def write_input(entry: CacheEntry, result: RecordingInput | str, **more: Any) -> None:
+    """Store one recording's input with ``more`` among its facts, or why there is none."""
     with entry.writing() as folder:
         if isinstance(result, str):
             return write_json(folder / "facts.json", {"refused": result})
@@ -106,7 +106,7 @@ def write_input(entry: CacheEntry, result: RecordingInput | str) -> None:
             "sfreq": result.sfreq,
             "spans": None if result.spans is None else result.spans.tolist(),
         }
-        write_json(folder / "facts.json", facts)
+        write_json(folder / "facts.json", facts | more)
 
 
 def read_input(entry: CacheEntry) -> RecordingInput | str:
@@ -130,5 +130,5 @@ def read_facts(entry: CacheEntry) -> dict[str, Any]:
 
 
 def is_usable(entry: CacheEntry, *, thorough: bool = False) -> bool:
-    """Say whether a result is stored. A refusal is not one: its cause may have been mended."""
+    """Say whether a result is stored. A stored failure is not one, so it is retried."""
     return entry.is_intact(thorough=thorough) and "refused" not in read_facts(entry)

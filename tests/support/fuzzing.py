@@ -148,8 +148,8 @@ def labels(rng, _):
     positions = rng.normal(size=(len(names), 3)) * pick(rng, [0, 1, 1e300, np.nan, [1, 1, 0]])
     settings = InputSettings(cap=pick(rng, ["auto", "auto", "positions", "biosemi-32"]))
     picks = Request(settings, keep_extras=True).pick(names, pick(rng, [None, positions]))
-    sites = picks.names[: picks.n_eeg]
-    assert sites == tuple(site for site in CHANNELS if site in sites)
+    chosen = picks.names[: picks.n_eeg]
+    assert chosen == tuple(name for name in CHANNELS if name in chosen)
     assert len(set(picks.indices)) == len(picks.indices)
 
 

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
 from eegdx.pipeline.cohort.layouts.bids_tables import describe_visit, read_bids_tables
 from eegdx.pipeline.cohort.model import Cohort
@@ -35,11 +36,11 @@ def read_bids(folder: Path, settings: InputSettings, *, require_diagnosis: bool)
     tree, everything = _choose_source(folder, settings, builder.notes)
     files = _choose_task(folder, everything, settings, builder.notes)
     if settings.bids_session:
-        files = _having(folder, files, "ses", settings.bids_session, "--bids-session")
+        files = _having(folder, files, "ses", settings.bids_session, argument("input.bids_session"))
     elif len(sessions := _values(files, "ses")) > 1:
         builder.notes.append(
             f"Reading sessions {listing(filter(None, sessions))}; each person stays one subject. "
-            "--bids-session chooses one."
+            f"{argument('input.bids_session')} chooses one."
         )
     files = choose_stage(folder, files, settings.bids_stage, builder.notes)
 
@@ -152,10 +153,17 @@ def _choose_source(
 
     if source == "raw" and raw:
         if derived:
-            notes.append("Reading the raw recordings; --bids-source derivatives reads the cleaned.")
+            notes.append(
+                f"Reading the raw recordings; {argument('input.bids_source', 'derivatives')} reads "
+                "the cleaned."
+            )
         return folder, raw
     if source == "derivatives" and len(derived) == 1:
-        other = "; --bids-source raw reads the raw recordings instead." if raw else "."
+        other = (
+            f"; {argument('input.bids_source', 'raw')} reads the raw recordings instead."
+            if raw
+            else "."
+        )
         notes.append(
             f"Reading BIDS derivatives, which count as already cleaned unless their stage is "
             f"named like filt or raw{other}"
@@ -163,10 +171,15 @@ def _choose_source(
         return next(iter(derived.items()))
     if source == "derivatives" and (derived or settings.bids_pipeline):
         raise InputError(
-            f"{folder}: choose one of its derivatives ({names}) with --bids-pipeline NAME, or the "
-            "raw recordings with --bids-source raw."
+            f"{folder}: choose one of its derivatives ({names}) with "
+            f"{argument('input.bids_pipeline')}, or the raw recordings with "
+            f"{argument('input.bids_source', 'raw')}."
         )
-    remedy = "Try the other --bids-source." if raw or derived else "Check that they were fetched."
+    remedy = (
+        f"Try the other {argument('input.bids_source')}."
+        if raw or derived
+        else "Check that they were fetched."
+    )
     raise InputError(
         f"{folder}: it has no {source} recordings like sub-*/eeg/sub-*_eeg.edf. {remedy}"
     )
@@ -188,7 +201,7 @@ def _choose_task(
     folder: Path, files: list[Path], settings: InputSettings, notes: list[str]
 ) -> list[Path]:
     if settings.bids_task:
-        return _having(folder, files, "task", settings.bids_task, "--bids-task")
+        return _having(folder, files, "task", settings.bids_task, argument("input.bids_task"))
     tasks = sorted(set(map(fold, _values(files, "task"))))
     wanted = "open" if settings.eyes == "open" else "closed"
     states = {
@@ -200,14 +213,18 @@ def _choose_task(
         if tasks[0] and not (unstated or states[tasks[0]]):
             notes.append(
                 f"Its only task, {tasks[0]}, is not named as rest, but is read as if it were. The "
-                f"models are made for resting EEG; --bids-task {tasks[0]} confirms it."
+                f"models are made for resting EEG; {argument('input.bids_task', tasks[0])} "
+                "confirms it."
             )
         return files
     resting = [task for task in tasks if states[task] == wanted] or unstated
     if len(resting) != 1:
         raise InputError(
             f"{folder}: it has several tasks ({listing(tasks)}). "
-            "Choose the resting one with --bids-task NAME."
+            f"Choose the resting one with {argument('input.bids_task')}."
         )
-    notes.append(f"Reading task {resting[0]} of {listing(tasks)}; --bids-task chooses another.")
-    return _having(folder, files, "task", resting[0], "--bids-task")
+    notes.append(
+        f"Reading task {resting[0]} of {listing(tasks)}; {argument('input.bids_task')} chooses "
+        "another."
+    )
+    return _having(folder, files, "task", resting[0], argument("input.bids_task"))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.diagnoses import label_key, standard_class
 from eegdx.pipeline.cohort.participants import (
     Participant,
@@ -58,8 +59,8 @@ def read_bids_tables(
             merged.rows += [replace(row, diagnosis=None) for row in table.rows]
     if sources:
         merged.notes.append(
-            f"Diagnoses are read from {listing(dict.fromkeys(sources))}; --diagnosis-column names "
-            "another column."
+            f"Diagnoses are read from {listing(dict.fromkeys(sources))}; "
+            f"{argument('input.diagnosis_column')} names another column."
         )
     elif not diagnosed and (require_diagnosis or settings.diagnosis_column):
         if failures:

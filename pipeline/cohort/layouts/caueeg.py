@@ -6,13 +6,14 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
 from eegdx.pipeline.cohort.diagnoses import map_labels
 from eegdx.pipeline.cohort.model import Cohort
 from eegdx.pipeline.cohort.participants import read_json
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
-from eegdx.pipeline.reading.files import blaming
+from eegdx.pipeline.reading.faults import parsing, reading_as
 from eegdx.pipeline.reading.settings import InputSettings
 
 _TASK_FILES = ("dementia", "dementia-no-overlap", "abnormal", "abnormal-no-overlap")
@@ -34,7 +35,8 @@ def read_caueeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
     if chosen not in tasks:
         raise InputError(
             f"{folder}: {chosen}.json is missing. Copy it there, or choose one that is there "
-            f"({listing(tasks) or 'none'}) with --caueeg-task and --caueeg-overlap."
+            f"({listing(tasks) or 'none'}) with {argument('input.caueeg_task')} and "
+            f"{argument('input.caueeg_overlap')}."
         )
     splits: dict[str, dict[str, str]] = defaultdict(dict)
     for name, items in (tasks | {"default": tasks[chosen]}).items():
@@ -51,7 +53,8 @@ def read_caueeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
     elif repeats := sorted(tasks.get(settings.caueeg_task, {}).keys() - tasks[chosen].keys()):
         builder.notes.append(
             f"{len(repeats)} recordings of patients who are in training are not in the validation "
-            f"and test splits ({listing(repeats, 4)}); --caueeg-overlap puts them back."
+            f"and test splits ({listing(repeats, 4)}); {argument('input.caueeg_overlap')} puts "
+            "them back."
         )
     label_map = map_labels((item["label"] for item in tasks[chosen].values()), settings.label_map)
     for serial, item in sorted(tasks[chosen].items()):
@@ -79,7 +82,7 @@ def read_caueeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
 def _read_task(path: Path) -> dict[str, dict[str, Any]]:
     content = read_json(path)
     items: dict[str, dict[str, Any]] = {}
-    with blaming(path, "a CAUEEG task file"):
+    with reading_as(path, "a CAUEEG task file"), parsing():
         for split in ("train", "validation", "test"):
             for item in content[f"{split}_split"]:
                 serial = str(item["serial"])
@@ -104,7 +107,7 @@ def read_events(path: Path, duration: float) -> list[tuple[float, str]]:
     fits the signal better, it is kept.
     """
     content = read_json(path)
-    with blaming(path, "a CAUEEG event list"):
+    with reading_as(path, "a CAUEEG event list"), parsing():
         written = [(float(sample) / _EVENT_CLOCK_HZ, str(text)) for sample, text in content]
     shifted = []
     skipped, paused_at = 0.0, None

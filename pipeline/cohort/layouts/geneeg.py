@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
 from eegdx.pipeline.cohort.model import Cohort
 from eegdx.pipeline.cohort.names import loose_match_notes, match_ids
@@ -48,7 +49,7 @@ def read_geneeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
     if not settings.sfreq:
         builder.notes.append(
             f"GENEEG's files do not state their rate. The paper's {_SFREQ:g} Hz is assumed; "
-            "give --sfreq 200 if yours are the reduced ones."
+            f"give {argument('input.sfreq', 200)} if yours are the reduced ones."
         )
     files = {file.stem: file for file in _signals(folder)}
     matches = match_ids((person.subject for person in people.rows), files)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.names import OCCASION, eye_state, subject_in_name, without_eye_state
 from eegdx.pipeline.reading.files import fold
 
@@ -76,7 +77,8 @@ def find_subjects(
         folders = (place[:end] for end in range(2, len(place) + 1))
         folder = next((inner[-1] for inner in folders if inner in people), None)
         subjects[file] = folder or named[file]
-        by_folder += [file] * bool(folder)
+        if folder:
+            by_folder.append(file)
     _join_eye_states(subjects, places)
 
     example = (by_folder or list(places))[0]
@@ -87,7 +89,7 @@ def find_subjects(
     shown = "/".join([*places[example], example.name]).lstrip("/")
     return subjects, (
         f"Subjects are told apart by {how} ({shown} is {subjects[example]}). If that is wrong, "
-        "give --subject-from file or folder, or a cohort table."
+        f"give {argument('input.subject_from', 'file')} or folder, or a cohort table."
     )
 
 

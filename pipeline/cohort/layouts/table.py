@@ -6,6 +6,7 @@ from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
 from eegdx.pipeline.cohort.layouts.folders import find_recordings
 from eegdx.pipeline.cohort.model import Cohort
@@ -42,8 +43,8 @@ def read_table(table: Path, settings: InputSettings, *, require_diagnosis: bool)
         found = finder.by_paths({person.file for person in people.rows})
     else:
         builder.notes.append(
-            f"{table.name} has no file column, so files are matched by subject id; --file-column "
-            "names one."
+            f"{table.name} has no file column, so files are matched by subject id; "
+            f"{argument('input.file_column')} names one."
         )
         found = finder.by_ids({person.subject for person in people.rows})
     builder.notes += loose_match_notes(finder.loose)
@@ -53,7 +54,7 @@ def read_table(table: Path, settings: InputSettings, *, require_diagnosis: bool)
         rows = [row for row in rows if loose_id(row.session) == loose_id(settings.bids_session)]
         if not rows:
             sessions = listing(sorted({row.session for row in people.rows}))
-            raise InputError(f"{table}: choose --bids-session among {sessions}.")
+            raise InputError(f"{table}: choose {argument('input.bids_session')} among {sessions}.")
     for person in rows:
         files = found.get(person.file if by_path else person.subject, [])
         if not person.subject or not files:

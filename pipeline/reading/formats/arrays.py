@@ -7,8 +7,10 @@ from typing import IO
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.archives import check_zip
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.limits import check_complete, check_extent
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.stored import Request, Stored
@@ -21,11 +23,11 @@ def require_options(
     names = own_names or list(settings.channel_names or ())
     wanted = []
     if not settings.sfreq:
-        wanted.append("the sampling rate with --sfreq HZ")
+        wanted.append(f"the sampling rate in Hz with {argument('input.sfreq')}")
     if not names:
         wanted.append(
             f"the names of its {n_channels} channels, in file order, with "
-            "--channel-names Fp1,Fp2,..."
+            f"{argument('input.channel_names', 'Fp1,Fp2,...')}"
         )
     if wanted or not settings.sfreq:
         raise InputError(f"it holds bare numbers. Give {' and '.join(wanted)}")
@@ -37,11 +39,13 @@ def channels_first(shape: tuple[int, ...], n_names: int) -> bool:
     if n_names not in shape:
         raise InputError(
             f"it holds {shape[0]} × {shape[1]} values, which does not fit {n_names} channel names. "
-            "Give one name for every channel with --channel-names, also for those not used."
+            f"Give one name for every channel with {argument('input.channel_names')}, also for "
+            "those not used."
         )
     return shape[1] != n_names
 
 
+@parsing()
 def read_numpy(path: Path, request: Request) -> Stored:
     """Read a 2-D array of either orientation from a .npy, or the only one in a .npz."""
     if zipfile.is_zipfile(path) and path.suffix.lower() == ".npz":

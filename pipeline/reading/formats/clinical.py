@@ -8,7 +8,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import named_companion, require_companion, sibling
 from eegdx.pipeline.reading.formats.through_mne import require_extra, take, view, with_value
 from eegdx.pipeline.reading.limits import (
@@ -43,15 +45,18 @@ def read_nihon_kohden(path: Path, request: Request) -> Stored:
     files["x.21E"] = tidied = b"\n".join(lines)
     named = re.search(rb"\[ELECTRODE\]\n\d", tidied)
     with view(files) as folder:
-        raw = mne.io.read_raw_nihon(folder / "x.EEG", encoding="latin-1")
+        with parsing():
+            raw = mne.io.read_raw_nihon(folder / "x.EEG", encoding="latin-1")
         given = None if named else request.settings.channel_names
         if given and len(given) != len(raw.ch_names):
             raise InputError(
-                f"it has {len(raw.ch_names)} channels, and --channel-names gives {len(given)}."
+                f"it has {len(raw.ch_names)} channels, and {argument('input.channel_names')} gives "
+                f"{len(given)}."
             )
         # Each sample has a word more, for marks.
         frame_bytes = _SAMPLE_BYTES * (len(raw.ch_names) + 1)
-        last = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"][-1]
+        with parsing():
+            last = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"][-1]
         start = int(last["address"]) + 0x27 + 10 * len(raw.ch_names)
         earlier_bytes = frame_bytes * int(raw.n_times - last["n_samples"])
         check_complete(earlier_bytes, start)
@@ -61,8 +66,8 @@ def read_nihon_kohden(path: Path, request: Request) -> Stored:
     if not named and not given:
         stored.notes.append(
             "no .21E file names its electrodes, so the maker's default order is assumed. If the "
-            "clinic plugs them in otherwise, sites and even left and right are exchanged: copy "
-            "the .21E beside it, or give --channel-names"
+            "clinic plugs them in otherwise, channels and even left and right are exchanged: copy "
+            f"the .21E beside it, or give {argument('input.channel_names')}"
         )
     if not log:
         stored.notes.append("it has no .LOG file, so its events are unknown")
@@ -74,7 +79,8 @@ def read_nicolet(path: Path, request: Request) -> Stored:
     header = require_companion(sibling(path, ".head") or path.with_suffix(".head")).read_bytes()
     header = with_value(header, b"start_ts", b"2000-01-01 00:00:00.000")
     with view({"x.data": path, "x.head": header}) as folder:
-        raw = mne.io.read_raw_nicolet(folder / "x.data", "eeg")
+        with parsing():
+            raw = mne.io.read_raw_nicolet(folder / "x.data", "eeg")
         frame_bytes = _SAMPLE_BYTES * len(raw.ch_names)
         return take(
             raw, request, n_held=count_held(int(raw.n_times), frame_bytes, path.stat().st_size)
@@ -87,7 +93,9 @@ def read_persyst(path: Path, request: Request) -> Stored:
     layout = with_value(path.read_bytes(), b"File", b"x.dat").decode("latin-1")
     layout = re.sub(r"(?ims)^\[Patient\].*?(?=^\[|\Z)", "", layout) + _NO_PATIENT
     with view({"x.dat": data, "x.lay": layout.encode("ascii", "replace")}) as folder:
-        stored = take(mne.io.read_raw_persyst(folder / "x.lay"), request)
+        with parsing():
+            raw = mne.io.read_raw_persyst(folder / "x.lay")
+        stored = take(raw, request)
     # [SampleTimes] gives the clock at some samples. MNE ignores it; a jump is a gap.
     section = re.search(r"(?ims)^\[SampleTimes\](.*?)(?=^\[|\Z)", layout)
     stamps = re.findall(r"(?m)^(\d+)=([\d.]+)\s*$", section[1] if section else "")
@@ -113,6 +121,8 @@ def read_micromed(path: Path, request: Request) -> Stored:
     check_channel_count(n_channels)
     size = path.stat().st_size
     check_complete(start + n_channels * sample_bytes, size)
+    if not sample_bytes:
+        raise InputError("its header describes samples of no size. Export it again.")
     n_samples = (size - start) // (n_channels * sample_bytes)
     check_extent(n_channels, n_samples, rate)
     source: Path | bytes = path
@@ -121,7 +131,7 @@ def read_micromed(path: Path, request: Request) -> Stored:
         content = path.read_bytes()
         source = content[:128] + bytes([1, 1, 100, 0, 0, 0]) + content[134:whole]
 
-    with view({"x.trc": source}) as folder:
+    with view({"x.trc": source}) as folder, parsing():
         reader = MicromedRawIO(str(folder / "x.trc"))
         reader.parse_header()
         channels, sfreq = reader.header["signal_channels"], reader.get_signal_sampling_rate(0)

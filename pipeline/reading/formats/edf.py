@@ -14,6 +14,7 @@ import mne
 import numpy as np
 
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.limits import (
     check_channel_count,
     check_complete,
@@ -150,7 +151,8 @@ def _decode(header: _Header, records: np.ndarray, signals: dict[str, int]) -> np
     columns = [records[:, header.offsets[i] : header.offsets[i + 1]] for i in signals.values()]
     plain = io.BytesIO(b"".join([*parts, np.hstack(columns).tobytes()]))
     read = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
-    return read(plain, stim_channel=None, preload=True).get_data()
+    with parsing():
+        return read(plain, stim_channel=None, preload=True).get_data()
 
 
 def _read_events(header: _Header, records: np.ndarray, sfreq: float) -> list[Event]:

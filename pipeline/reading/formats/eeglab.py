@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.caps import to_head_axes
 from eegdx.pipeline.reading.channels import is_electrode
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import fold, require_companion, sibling, unclaimed_fdt_files
 from eegdx.pipeline.reading.formats.mat_files import load_mat
 from eegdx.pipeline.reading.limits import (
@@ -52,6 +54,7 @@ def is_eeglab(value: Any) -> bool:
     return isinstance(value, dict) and set(value) >= _REQUIRED
 
 
+@parsing()
 def from_eeglab(eeg: dict[str, Any], path: Path, request: Request) -> Stored:
     """Take the picked channels from the fields of a data set that was read from `path`."""
     if not is_eeglab(eeg):
@@ -64,7 +67,7 @@ def from_eeglab(eeg: dict[str, Any], path: Path, request: Request) -> Stored:
     if len(labels) != n_channels:
         raise InputError(
             f"it has {n_channels} channels and {len(labels)} channel names. "
-            "Give the names in file order with --channel-names Fp1,Fp2,..."
+            f"Give the names in file order with {argument('input.channel_names', 'Fp1,Fp2,...')}"
         )
     reference = eeg.get("ref")
     named = isinstance(reference, str) and is_electrode(reference)

@@ -9,6 +9,7 @@ from typing import Any
 from pymatreader import read_mat
 
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.limits import check_complete, check_unpacked
 
 _HEADER_BYTES = 128
@@ -19,6 +20,7 @@ _PLAIN, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800  # the classes with values, a
 _EMPTY_ENTRIES = 1_000_000  # a struct without fields takes no bytes for its entries
 
 
+@parsing()
 def load_mat(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     """The variables of a file, structures as dicts and cells as lists."""
     with path.open("rb") as file:
@@ -67,7 +69,9 @@ def _check_elements(content: bytes, at: int, end: int, order: str) -> list[int]:
                 check_complete(math.prod(shape), max(length, _EMPTY_ENTRIES))
             parts = _check_elements(content, at + 8, at + 8 + length, order)
             # Flags, shape, name and values; then any imaginary part, and a sparse array's indices.
-            n_parts = 4 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE)
+            n_parts = 5 if flags & _COMPLEX else 4
+            if flags & 0xFF == _SPARSE:
+                n_parts += 2
             if flags & 0xFF in _PLAIN and (len(parts) < n_parts or _MATRIX in parts):
                 raise ValueError("an array lacks its values")
         kinds.append(kind)

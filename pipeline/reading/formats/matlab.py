@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.caps import to_head_axes
 from eegdx.pipeline.reading.decoding import listing
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.formats.arrays import channels_first, require_options
 from eegdx.pipeline.reading.formats.eeglab import from_eeglab, is_eeglab
 from eegdx.pipeline.reading.formats.mat_files import load_mat
@@ -37,7 +39,9 @@ def read_matlab(path: Path, request: Request) -> Stored:
                 f"none of its variables ({listing(variables) or 'none'}) is a FieldTrip or EEGLAB "
                 "structure, or a matrix of channels × samples. Save one of these."
             )
-        raise InputError(f"choose its EEG among {listing(found)} with --mat-variable NAME.")
+        raise InputError(
+            f"choose its EEG among {listing(found)} with {argument('input.mat_variable')}."
+        )
     value = found[names[0]]
     if is_eeglab(value):
         return from_eeglab(value, path, request)
@@ -82,7 +86,10 @@ def _from_matrix(name: str, variables: dict[str, Any], request: Request) -> Stor
     if len(rates) == 1 and not settings.sfreq:
         ((rate, source),) = rates.items()
         settings = settings.model_copy(update={"sfreq": rate})
-        notes.append(f"the rate of {rate:g} Hz is from its variable {source} (--sfreq sets it)")
+        notes.append(
+            f"the rate of {rate:g} Hz is from its variable {source} ({argument('input.sfreq')} "
+            "sets it)"
+        )
     elif rates and settings.sfreq and settings.sfreq not in rates:
         stated = listing(f"{source} is {rate:g}" for rate, source in rates.items())
         notes.append(f"read at {settings.sfreq:g} Hz, as asked, although its variable {stated}")
@@ -94,6 +101,7 @@ def _from_matrix(name: str, variables: dict[str, Any], request: Request) -> Stor
     return Stored(values, sfreq, picks, [""] * len(values), notes=notes)
 
 
+@parsing()
 def _from_fieldtrip(data: dict[str, Any], request: Request) -> Stored:
     labels = _texts(data["label"])
     picks = request.pick(labels, _fieldtrip_positions(data.get("elec"), labels))

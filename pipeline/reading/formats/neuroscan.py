@@ -12,6 +12,7 @@ import numpy as np
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import limits
 from eegdx.pipeline.reading.channels import is_electrode
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import companions, require_companion, stem_of, suffix_of
 from eegdx.pipeline.reading.formats.through_mne import header_value, require_extra, take, view
 from eegdx.pipeline.reading.limits import check_channel_count, check_complete, check_extent
@@ -59,7 +60,8 @@ def _read_neuroscan(path: Path, header: bytes, request: Request) -> Stored:
         source = content[:864] + struct.pack("<i", n_samples) + content[868:]
         notes.append(f"its header miscounts the samples; read as {8 * width}-bit, which fits")
     with view({"x.cnt": source}) as folder:
-        raw = mne.io.read_raw_cnt(folder / "x.cnt", data_format=f"int{8 * width}", header="new")
+        with parsing():
+            raw = mne.io.read_raw_cnt(folder / "x.cnt", data_format=f"int{8 * width}", header="new")
         stored = take(raw, request)
     stored.notes += notes
     return stored
@@ -89,7 +91,9 @@ def _read_ant(path: Path, header: bytes, request: Request) -> Stored:
     script = Path(__file__).with_name("ant_unpack.py")
     arguments = (script, path, path.parent, 0 if request.labels_only else most)
     command = [sys.executable, "-P", *map(str, arguments)]
-    if subprocess.run(command, capture_output=True, timeout=_ANT_TIMEOUT_S, check=False).returncode:
+    with parsing():
+        done = subprocess.run(command, capture_output=True, timeout=_ANT_TIMEOUT_S, check=False)
+    if done.returncode:
         raise InputError("ANT's library cannot read it, so it may be damaged. Export it again.")
     content = json.loads(path.with_name("header.json").read_bytes())
     sfreq, n_samples = float(content["sfreq"]), content["n_samples"]
@@ -136,4 +140,6 @@ def read_curry(path: Path, request: Request) -> Stored:
     if header_value(header, b"DataSampOrder") == b"CHAN":  # MNE would interleave the channels
         raise InputError("it is stored channel by channel. Save it from Curry as raw float.")
     with view(files | texts) as folder:
-        return take(mne.io.read_raw_curry(folder / data), request)
+        with parsing():
+            raw = mne.io.read_raw_curry(folder / data)
+        return take(raw, request)

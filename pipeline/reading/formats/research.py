@@ -10,6 +10,7 @@ import mne
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import limits
 from eegdx.pipeline.reading.channels import is_electrode
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import companions, named_companion, require_companion
 from eegdx.pipeline.reading.formats.through_mne import (
     header_value,
@@ -51,7 +52,8 @@ def read_brainvision(path: Path, request: Request) -> Stored:
     against = Counter(re.findall(r"(?m)^Ch\d+=[^,\n]*,([A-Za-z]\w*),", header.decode("latin-1")))
     reference = next((name for name, n in against.items() if 2 * n > n_channels), "")
     with view(files) as folder:
-        raw = mne.io.read_raw_brainvision(folder / "x.vhdr")
+        with parsing():
+            raw = mne.io.read_raw_brainvision(folder / "x.vhdr")
         stored = take(
             raw, request, has_positions=True, reference=reference if is_electrode(reference) else ""
         )
@@ -65,9 +67,11 @@ def read_fif(path: Path, request: Request) -> Stored:
     with view({} if path.suffix == ".fif" else {"raw.fif": path}) as folder:
         file = path if path.suffix == ".fif" else folder / "raw.fif"
         if _FIF_EPOCHS_BLOCK in blocks:
-            source = mne.read_epochs(file, proj=False, preload=False)
+            with parsing():
+                source = mne.read_epochs(file, proj=False, preload=False)
         elif blocks & _FIF_RAW_BLOCKS or not blocks:
-            source = mne.io.read_raw_fif(file)
+            with parsing():
+                source = mne.io.read_raw_fif(file)
             if len({Path(part).parent for part in source.filenames}) > 1:
                 raise InputError("it continues in a file outside its folder. Save it again.")
         else:
@@ -118,7 +122,8 @@ def read_mff(path: Path, request: Request) -> Stored:
             "Export the resting part only."
         )
     with view({f"x.mff/{name}": file for name, file in files.items()}) as folder:
-        raw = mne.io.read_raw_egi(folder / "x.mff", events_as_annotations=True)
+        with parsing():
+            raw = mne.io.read_raw_egi(folder / "x.mff", events_as_annotations=True)
         stored = take(raw, request, has_positions=True)
     if len(times) > 2 and "categories.xml" in files:  # segments that follow without a pause
         stored.events += [Event(time, 0.0, BOUNDARY) for time in times[2::2]]
@@ -143,13 +148,15 @@ def read_gdf(path: Path, request: Request) -> Stored:
     record_bytes = sum(count * width for count, width in zip(counts, widths, strict=True))
     check_complete(header_bytes + max(n_records, 1) * record_bytes, size)
     with view({"x.gdf": path}) as folder:
-        raw = mne.io.read_raw_gdf(folder / "x.gdf", stim_channel=None)
+        with parsing():
+            raw = mne.io.read_raw_gdf(folder / "x.gdf", stim_channel=None)
         if len(set(counts)) > 1:  # MNE lifts all channels to the highest rate among them
             usual = counts[request.pick(raw.ch_names).indices[0]]
             faster = [name for name, n in zip(raw.ch_names, counts, strict=True) if n > usual]
-            raw = mne.io.read_raw_gdf(
-                folder / "x.gdf", stim_channel=None, exclude=faster, preload=True
-            )
+            with parsing():
+                raw = mne.io.read_raw_gdf(
+                    folder / "x.gdf", stim_channel=None, exclude=faster, preload=True
+                )
         stored = take(raw, request)
     stored.events = [e._replace(text=_GDF_EVENTS.get(e.text, e.text)) for e in stored.events]
     return stored

@@ -9,7 +9,7 @@ import numpy as np
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import SPREADSHEET_ERROR, decode, is_blank, parse_number, tidy
 from eegdx.pipeline.reading.formats.arrays import channels_first, require_options
-from eegdx.pipeline.reading.labels import names_a_site
+from eegdx.pipeline.reading.labels import names_a_channel
 from eegdx.pipeline.reading.limits import MAX_TEXT_BYTES, check_extent
 from eegdx.pipeline.reading.stored import Request, Stored
 
@@ -36,13 +36,15 @@ def read_text(path: Path, request: Request) -> Stored:
     delimiter = _find_delimiter(typical)
     header, body = _split_preamble(lines, delimiter, len(_cells(typical, delimiter)))
     body = [line for line in body if line[1][0] not in "#%" or SPREADSHEET_ERROR.match(line[1])]
+    if not body:
+        raise InputError("it holds no numbers outside comments. Export it again.")
     width = len(_cells(body[0][1], delimiter))
 
     first_cells = [_cells(text[:100], delimiter)[0] for _, text in body[:_PREAMBLE_LINES]]
-    row_labels = any(names_a_site(cell) for cell in first_cells)
+    row_labels = any(names_a_channel(cell) for cell in first_cells)
     own_names = [_cells(text[:100], delimiter)[0] for _, text in body] if row_labels else header
     given = request.settings.channel_names
-    if given and not request.settings.channel_map and not any(map(names_a_site, own_names)):
+    if given and not request.settings.channel_map and not any(map(names_a_channel, own_names)):
         own_names = []
     sfreq, names = require_options(request.settings, min(width, len(body)), own_names)
     picks = request.pick(names)
@@ -92,11 +94,11 @@ def _split_preamble(
         filled = [cell for cell in cells if cell]
         numbers = sum(parse_number(cell) is not None or cell.lower() == "nan" for cell in filled)
         counts_columns = width > 2 and filled == [str(n) for n in range(len(filled))]
-        is_names = sum(map(names_a_site, cells[:_PREAMBLE_LINES])) > 1
+        is_names = sum(map(names_a_channel, cells[:_PREAMBLE_LINES])) > 1
         if 2 * numbers >= max(len(filled), width / 2) and not (counts_columns or is_names):
             above.reverse()  # among equals, the line nearest to the samples
             candidates = [row for row in above if 2 * len(row) > width]
-            header = max(candidates, key=lambda row: sum(map(names_a_site, row)), default=[])
+            header = max(candidates, key=lambda row: sum(map(names_a_channel, row)), default=[])
             return header, lines[position:]
         above.append(cells)
     raise InputError(
@@ -122,7 +124,7 @@ def _parse(lines: list[Line], delimiter: str | None, width: int, columns: list[i
         if len(cells) < fewest or any(map(tidy, cells[width:])):
             raise InputError(
                 f"line {number} has {len(cells)} values where {width} are expected. "
-                "Mend or delete the line; if it is the last, the file may be truncated."
+                "Correct or delete the line; if it is the last, the file may be truncated."
             )
         used = [cells[column] for column in columns]
         values[row] = [_value(cell, number) for cell in used]
@@ -143,6 +145,6 @@ def _value(cell: str, line_number: int) -> float:
     if value is None:
         raise InputError(
             f"line {line_number} has {cell[:40]!r} where a number is expected. "
-            "Mend the cell, or leave it empty to mark the sample bad."
+            "Correct the cell, or leave it empty to mark the sample bad."
         )
     return value

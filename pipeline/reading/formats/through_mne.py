@@ -16,6 +16,7 @@ import mne
 import numpy as np
 
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.limits import check_extent, truncation_notes
 from eegdx.pipeline.reading.spans import BOUNDARY
 from eegdx.pipeline.reading.stored import Event, Request, Stored
@@ -76,19 +77,23 @@ def take(
     """
     info, sfreq = source.info, source.info["sfreq"]
     positions = np.array([channel["loc"][:3] for channel in info["chs"]])
-    positions[[kind != "eeg" for kind in source.get_channel_types()]] = np.nan
+    with parsing():
+        kinds = source.get_channel_types()
+    positions[[kind != "eeg" for kind in kinds]] = np.nan
     picks = request.pick(labels or source.ch_names, positions if has_positions else None, reference)
     rows = list(picks.indices)
     if isinstance(source, mne.BaseEpochs):
         n_epochs, length = len(source.events), len(source.times)
         check_extent(len(rows), n_epochs * length, sfreq)
-        values = np.hstack(list(source.get_data(picks=rows)))
+        with parsing():
+            values = np.hstack(list(source.get_data(picks=rows)))
         events = _epoch_events(source)
         notes = [f"epoched: {n_epochs} pieces of {length / sfreq:g} s"]
     else:
         n_samples = min(int(source.n_times), n_held or int(source.n_times))
         check_extent(len(rows), n_samples, sfreq)
-        values = source.get_data(picks=rows, stop=n_samples)
+        with parsing():
+            values = source.get_data(picks=rows, stop=n_samples)
         events = [
             Event(mark["onset"] - source.first_time, mark["duration"], text)
             for mark in source.annotations
@@ -97,7 +102,7 @@ def take(
         ]
         notes = truncation_notes(source.n_times / sfreq, n_samples / sfreq)
     own = [source.ch_names[row] for row in rows]
-    # Back to the file's own unit, which is what the unit check and --unit speak of.
+    # Back to the file's own unit, which is what the unit check and the setting `unit` speak of.
     stated = {} if unit == "V" else getattr(source, "_orig_units", None) or {}
     units = [parse_unit(stated.get(label, "")) or unit for label in own]
     values /= np.array([VOLTS[name] for name in units])[:, None]

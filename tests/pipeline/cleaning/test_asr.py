@@ -74,4 +74,4 @@ def test_a_library_whose_state_has_changed_reconstructs_and_is_credited(monkeypa
     monkeypatch.setattr(asr, "_STATE_FIELDS", ("gone",))
     quality = clean_recording(resting(31, 100), CleaningSettings(ica=False))[1]
     run = make_run([], 2, quality={0: quality.model_dump()})
-    assert "the reconstruction was its own too" in " ".join(methods.paragraphs(run))
+    assert "the reconstruction was also mne-denoise's" in " ".join(methods.paragraphs(run))

@@ -102,7 +102,7 @@ def test_ear_reference(foreign):
         preprocess(resting(), NONE, reference="ears")
 
 
-def test_one_site_twice_is_refused(foreign):
+def test_one_channel_twice_is_refused(foreign):
     with pytest.raises(InputError, match="T3 is there twice"):
         clean_recording(foreign.rename_channels({"EKG": "T3"}), NONE)
 

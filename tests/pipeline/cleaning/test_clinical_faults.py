@@ -14,14 +14,14 @@ def checked(raw, **settings):
     return clean_recording(raw, CleaningSettings(asr=False, ica=False, **settings))[1]
 
 
-def plus(raw, sites, microvolts):
-    return raw.apply_function(lambda x: x + 1e-6 * microvolts, picks=sites)
+def plus(raw, channels, microvolts):
+    return raw.apply_function(lambda x: x + 1e-6 * microvolts, picks=channels)
 
 
-def with_steps(raw, sites, onsets, microvolts=400):
+def with_steps(raw, channels, onsets, microvolts=400):
     """An electrode's potential jumps, and the amplifier's high-pass lets it fade."""
     since = raw.times - np.reshape(onsets, (-1, 1))
-    return plus(raw, sites, microvolts * ((since >= 0) * np.exp(-np.abs(since))).sum(axis=0))
+    return plus(raw, channels, microvolts * ((since >= 0) * np.exp(-np.abs(since))).sum(axis=0))
 
 
 def with_calibration(raw, seconds):
@@ -32,17 +32,17 @@ def with_calibration(raw, seconds):
     return raw
 
 
-def with_flashes(raw, sites, start, stop, hz, sweep=0.0):
+def with_flashes(raw, channels, start, stop, hz, sweep=0.0):
     since = raw.times - start
     phase = 2 * np.pi * (hz * since + sweep * since**2 / 2)
     driving = 8 * np.sin(phase) + 4 * np.sin(2 * phase) + 2 * np.sin(3 * phase)
-    return plus(raw, sites, driving * (since >= 0) * (raw.times < stop))
+    return plus(raw, channels, driving * (since >= 0) * (raw.times < stop))
 
 
 @pytest.mark.parametrize("sfreq", [128, 500])
-@pytest.mark.parametrize("sites", [["O1"], ["Fp1"], ["P3", "P4", "T5"]])
-def test_electrode_steps_are_left_out(sites, sfreq):
-    quality = checked(with_steps(resting(30, sfreq), sites, [8, 21]))
+@pytest.mark.parametrize("channels", [["O1"], ["Fp1"], ["P3", "P4", "T5"]])
+def test_electrode_steps_are_left_out(channels, sfreq):
+    quality = checked(with_steps(resting(30, sfreq), channels, [8, 21]))
     assert quality.bad_channels == {}
     for onset, (start, stop) in zip([8, 21], quality.left_out["electrode steps"], strict=True):
         assert onset - 2.5 < start < onset < stop < onset + 3
@@ -118,6 +118,20 @@ def test_a_few_seconds_are_filtered_and_kept_whole(seconds):
 def test_a_record_of_revision_1_loads():
     record = checked(resting()).model_dump(exclude={"left_out", "photic", "narrow_peaks_hz"})
     assert Quality(**record).left_out is None
+
+
+def test_a_released_record_gets_the_fields_that_only_its_notes_held():
+    added = {"asr_by_library", "bad_channels_interpolated", "left_out_notes"}
+    notes = [
+        "Left out 2.0 s: eyes not closed.",
+        "ASR's reconstruction was mne-denoise's, which is slower than eegdx's.",
+        "Marked O1 (flat) as bad without repair: that takes electrode positions.",
+    ]
+    new = checked(resting()).model_dump() | {"notes": notes, "left_out": {"eyes": [(0, 2)]}}
+    old = Quality(**{name: value for name, value in new.items() if name not in added})
+    assert old.asr_by_library and not old.bad_channels_interpolated
+    assert old.left_out_notes == notes[:1]
+    assert not Quality(**new).asr_by_library  # a record with the fields is taken at its word
 
 
 def faulty_recording():

@@ -69,7 +69,7 @@ def test_derivatives_are_the_default_and_the_choice_is_said(root):
     derive(root)
     cohort = read(root)
     assert [item.already_cleaned for item in cohort.recordings] == [True] * 3
-    assert "--bids-source raw" in cohort.notes[0]
+    assert "input.bids_source='raw'" in cohort.notes[0]
     assert [item.already_cleaned for item in read(root, bids_source="raw").recordings] == [
         False
     ] * 3
@@ -95,7 +95,7 @@ def test_data_may_point_into_derivatives(root, folder):
 def test_several_pipelines_need_a_choice(root):
     derive(root, "derivatives/one")
     derive(root, "derivatives/two")
-    with pytest.raises(InputError, match=r"\(one, two\) with --bids-pipeline"):
+    with pytest.raises(InputError, match=r"\(one, two\) with input.bids_pipeline"):
         read(root)
     assert all("two" in r.file.parts for r in read(root, bids_pipeline="two").recordings)
 
@@ -115,7 +115,7 @@ def test_the_resting_task_is_chosen_and_otherwise_asked_for(root):
     assert len(read(root).recordings) == 3
     assert "task rest of oddball, rest" in read(root).notes[0]
     touch(root, eeg("01", "rest2"))
-    with pytest.raises(InputError, match=r"oddball, rest, rest2.*--bids-task"):
+    with pytest.raises(InputError, match=r"oddball, rest, rest2.*input.bids_task"):
         read(root)
     assert [r.file for r in read(root, bids_task="oddball").recordings] == [
         root / eeg("01", "oddball")
@@ -197,12 +197,12 @@ def test_the_cleaned_stage_is_read_for_everybody(root, endings):
     cohort = read(root)
     assert [r.file.stem.partition("rest")[2] for r in cohort.recordings] == [endings[0]] * 3
     assert all(item.already_cleaned for item in cohort.recordings)
-    assert "--bids-stage" in cohort.notes[1]
+    assert "input.bids_stage" in cohort.notes[1]
 
 
 def test_stages_of_which_none_says_cleaned_are_a_question(root):
     stages(root, "_proc-filt_raw", "_desc-v2_eeg")
-    with pytest.raises(InputError, match=r"filt, v2.*--bids-stage"):
+    with pytest.raises(InputError, match=r"filt, v2.*input.bids_stage"):
         read(root)
     assert [r.already_cleaned for r in read(root, bids_stage="proc-filt").recordings] == [False] * 3
 
@@ -234,7 +234,7 @@ def test_a_chosen_session_has_its_own_diagnosis_and_age(tmp_path, where):
     for session in "12":
         found = [(r.diagnosis, r.age) for r in read(tmp_path, bids_session=session).recordings]
         assert found == [visit[2:] for visit in VISITS if visit[1] == session]
-    with pytest.raises(InputError, match=r"sub-01 \(AD and MCI\).*--bids-session"):
+    with pytest.raises(InputError, match=r"sub-01 \(AD and MCI\).*input.bids_session"):
         read(tmp_path)
 
 

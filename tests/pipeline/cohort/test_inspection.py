@@ -1,11 +1,13 @@
 import io
 import json
+import re
 
 import numpy as np
 import pytest
 from rich.console import Console
 from support.eeg_files import microvolts, write_edf, write_eeglab
 
+from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.catalogue import CATALOGUE
 from eegdx.classifiers.inputs.representations import extract
 from eegdx.classifiers.inputs.spec import Signal
@@ -135,7 +137,7 @@ def test_short_epochs_serve_the_models_that_really_get_a_window_from_them(tmp_pa
     assert inspect_data(path, models=["dicenet"]).left_out
 
 
-def test_cohorts_are_judged_side_by_side_on_the_sites_that_all_have(tmp_path):
+def test_cohorts_are_judged_side_by_side_on_the_channels_that_all_have(tmp_path):
     for seed, (name, count) in enumerate(
         [("a/AD/1", 19), ("a/CN/2", 19), ("a/CN/3", 12), ("b/CN/4", 15)]
     ):
@@ -155,7 +157,9 @@ def test_every_guess_is_shown_once_with_its_flag(tmp_path):
         data[32] = 0
         write_edf(tmp_path / f"{name}.edf", data, net, unit="", events=[(7, 0, "HV on")])
     (tmp_path / "cohort.csv").write_text("id,dx\né,AD\nb,CN\n", encoding="cp1252")
-    text = shown(inspect_data(tmp_path))
+    assert not re.search("--[a-z]", shown(inspect_data(tmp_path)))  # not for a Python caller
+    with command_line():
+        text = shown(inspect_data(tmp_path))
     flags = "layout file-column bids-stage eyes unit cap encoding label-map"
     flags += " recorded-reference activation"
     assert {flag: text.count(f"--{flag}") for flag in flags.split()} == dict.fromkeys(

@@ -12,8 +12,8 @@ from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import CHANNELS, InputSettings, usable_spans
 
-SITES = "Fp1 F3 C3 P3 O1 Fp2 F4 C4 P4 O2 F7 T3 T5 F8 T4 T6 FZ CZ PZ"
-HEADER = [f"{site}-AVG" for site in SITES.split()] + ["EKG", "Photic"]
+ELECTRODES = "Fp1 F3 C3 P3 O1 Fp2 F4 C4 P4 O2 F7 T3 T5 F8 T4 T6 FZ CZ PZ"
+HEADER = [f"{channel}-AVG" for channel in ELECTRODES.split()] + ["EKG", "Photic"]
 SIGNAL = microvolts(10, n_channels=21, sfreq=200)
 SIGNAL[:, 1900:] = 0
 TASKS = {

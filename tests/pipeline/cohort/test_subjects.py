@@ -59,7 +59,7 @@ def test_eight_people_stay_eight(tmp_path, form):
     pairs = {(item.subject, owners[item.file]) for item in cohort.recordings}
     assert len(pairs) == len({subject for subject, _ in pairs}) == 8
     assert Counter(item.diagnosis for item in cohort.recordings)["AD"] == len(owners) / 2
-    assert "--subject-from" in cohort.notes[0]
+    assert "input.subject_from" in cohort.notes[0]
 
 
 def test_the_option_settles_an_ambiguous_layout(tmp_path):
@@ -99,7 +99,7 @@ def test_eyes_closed_is_used_where_a_person_has_both(tmp_path, closed, opened):
     cohort = read(tmp_path)
     first, second = sorted(cohort.recordings, key=lambda item: item.diagnosis)
     assert (first.subject, first.file, second.diagnosis) == ("p1", tmp_path / closed, "CN")
-    assert "--eyes open" in cohort.notes[1]
+    assert "input.eyes='open'" in cohort.notes[1]
     assert "p2" in cohort.notes[2]
     assert not cohort.exclusions
     assert tmp_path / closed not in [item.file for item in read(tmp_path, eyes="open").recordings]

@@ -15,7 +15,7 @@ TEMPLATES = {
     "hydrocel-128": "GSN-HydroCel-129",
     "hydrocel-256": "GSN-HydroCel-257",
 }
-MODERN = [NEWER_NAMES.get(site, site) for site in CHANNELS]
+MODERN = [NEWER_NAMES.get(channel, channel) for channel in CHANNELS]
 
 
 def positions(template):
@@ -28,7 +28,7 @@ def banks(count):
 
 
 def sources(raw, n_channels):
-    """Which of the written channels each site holds; None for zeros."""
+    """Which of the written channels each channel holds; None for zeros."""
     written = microvolts(n_channels=n_channels)
     rows = (
         np.flatnonzero(np.isclose(written, row, atol=0.01).all(axis=1))
@@ -38,7 +38,7 @@ def sources(raw, n_channels):
 
 
 @pytest.mark.parametrize("cap", CAPS)
-def test_each_caps_electrodes_lie_near_their_sites(tmp_path, cap):
+def test_each_caps_electrodes_lie_near_their_channels(tmp_path, cap):
     names, points = positions(TEMPLATES.get(cap, cap.replace("-", "")))
     labels = names if cap in TEMPLATES else [*banks(len(names)), "EXG1", "Status"]
     raw = read_recording(write_edf(tmp_path / "x.edf", labels=labels))
@@ -46,8 +46,8 @@ def test_each_caps_electrodes_lie_near_their_sites(tmp_path, cap):
     assert f"a {cap} cap" in raw.info["description"]
     chosen = points[sources(raw, len(labels))]
     ideal_names, ideal = positions("biosemi64")
-    ideal = ideal[[ideal_names.index(site) for site in MODERN]]
-    # Each is nearer to its own site than to any other, once both sets have one centre and shape.
+    ideal = ideal[[ideal_names.index(channel) for channel in MODERN]]
+    # Each is nearer to its own channel than to any other, once both sets have one centre and shape.
     chosen, ideal = ((own - own.mean(axis=0)) / own.std(axis=0) for own in (chosen, ideal))
     assert np.linalg.norm(chosen[:, None] - ideal, axis=2).argmin(axis=1).tolist() == list(
         range(19)
@@ -76,7 +76,7 @@ def test_the_vertex_of_a_net_is_its_reference(tmp_path, vertex):
 )
 def test_an_ambiguous_cap_is_a_question_that_the_option_answers(tmp_path, labels, cap, fp2):
     path = write_edf(tmp_path / "x.edf", labels=labels)
-    with pytest.raises(InputError, match="--cap"):
+    with pytest.raises(InputError, match=r"input.cap"):
         read_recording(path)
     assert sources(read_recording(path, cap=cap), len(labels))[1] == fp2
 
@@ -85,11 +85,11 @@ def test_a_map_may_name_a_whole_cap(tmp_path):
     names, _ = positions("biosemi64")
     mapping = dict(zip(banks(64), names, strict=True)) | {"EXG1": "HEOG"}
     raw = read_recording(write_edf(tmp_path / "x.edf", labels=list(mapping)), channel_map=mapping)
-    assert sources(raw, 65) == [names.index(site) for site in MODERN]
+    assert sources(raw, 65) == [names.index(channel) for channel in MODERN]
 
 
 @pytest.mark.parametrize("template", ["easycap-M1", "biosemi32", "mgh60"])
-def test_positions_give_the_sites_in_fif_and_eeglab(tmp_path, template):
+def test_positions_give_the_channels_in_fif_and_eeglab(tmp_path, template):
     montage = mne.channels.make_standard_montage(template)
     names, n = montage.ch_names, len(montage.ch_names)
     info = mne.create_info(names, SFREQ, "eeg").set_montage(montage)
@@ -103,7 +103,7 @@ def test_positions_give_the_sites_in_fif_and_eeglab(tmp_path, template):
     files.write_eeglab(tmp_path / "x.set", data, chanlocs=chanlocs)
     fif, eeglab = (read_recording(tmp_path / name) for name in ("x_raw.fif", "x.set"))
     assert sources(fif, n) == sources(eeglab, n)
-    assert "nearest to the sites" in fif.info["description"]
+    assert "nearest to the 10-20 positions" in fif.info["description"]
     if set(MODERN) <= set(names):
         assert [names[row] for row in sources(fif, n)] == MODERN
     else:
@@ -140,7 +140,7 @@ def test_positions_confirm_a_cap_or_make_it_a_question(cap):
         request.pick(info.ch_names, points[:, [1, 0, 2]])
 
 
-def test_an_electrode_that_stands_for_a_site_is_not_also_an_ear():
+def test_an_electrode_that_stands_for_a_channel_is_not_also_an_ear():
     names, points = positions("biosemi32")
     labels = ["A1", *(f"X{n}" for n in range(1, len(names)))]
     assert Request(InputSettings(), keep_extras=True).pick(labels, points).names == CHANNELS

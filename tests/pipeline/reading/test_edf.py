@@ -27,7 +27,7 @@ def test_right_missing_and_wrong_units_give_the_same_volts(tmp_path, unit, step)
 
 def test_amplitudes_that_fit_no_unit_need_the_option(tmp_path):
     path = write_edf(tmp_path / "x.edf", unit="", step=1e3)
-    with pytest.raises(InputError, match=r"not plausible.*--unit"):
+    with pytest.raises(InputError, match=r"not plausible.*input.unit"):
         read_recording(path)
     np.testing.assert_allclose(
         read_recording(path, unit="nV").get_data() * 1e6, microvolts(), atol=1e-6

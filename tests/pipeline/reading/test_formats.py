@@ -63,7 +63,7 @@ def test_every_format_gives_the_same_signal(tmp_path, name, upper_case):
     assert "warns" not in raw.info["description"]
 
 
-def test_sites_have_positions(tmp_path):
+def test_channels_have_positions(tmp_path):
     raw = read_recording(files.write_edf(tmp_path / "x.edf"))
     at = {channel["ch_name"]: channel["loc"][:3] for channel in raw.info["chs"]}
     assert at["T3"][0] < 0 < at["T4"][0]
@@ -399,7 +399,7 @@ def test_a_matrix_takes_rate_and_names_from_beside_it(tmp_path, labels):
 
 def test_several_matrices_are_a_question(tmp_path):
     path = files.write_matrix(tmp_path / "x.mat", microvolts(), s={"clean": microvolts(seed=1)})
-    with pytest.raises(InputError, match=r"eeg, s\.clean with --mat-variable"):
+    with pytest.raises(InputError, match=r"eeg, s\.clean with input.mat_variable"):
         read_recording(path, **BARE)
     raw = read_recording(path, mat_variable="s.clean", **BARE)
     np.testing.assert_allclose(raw.get_data() * 1e6, microvolts(seed=1))

@@ -61,7 +61,7 @@ def test_other_channels_are_left_out_of_the_eeg(read):
         (["FP1_F7", "F7_T3"], "bipolar"),
         ([*CHANNELS, "T7"], r"T3 is there twice \(T3, T7\)"),
         ([*CHANNELS, "Cz"], "Cz is there twice"),
-        (GRID, "grid.*--channel-map"),
+        (GRID, "grid.*input.channel_map"),
         (["X1", "X2"], "no 10-20 montage"),
     ],
 )
@@ -70,12 +70,12 @@ def test_montages_that_would_be_misread_are_refused(read, labels, message):
         read(labels)
 
 
-def test_a_derived_pair_beside_all_sites_is_ignored(read):
+def test_a_derived_pair_beside_all_channels_is_ignored(read):
     raw = read(["Fp1-F7", *CHANNELS])
     np.testing.assert_allclose(raw.get_data() * 1e6, microvolts(n_channels=20)[1:], atol=1e-6)
 
 
-def test_all_sites_against_one_scalp_electrode_are_referential(read):
+def test_all_channels_against_one_scalp_electrode_are_referential(read):
     raw = read([f"{name}-Cz" for name in CHANNELS if name != "Cz"])
     assert raw.ch_names == list(CHANNELS)
     assert raw.info["description"].startswith("reference=Cz;")
@@ -88,7 +88,7 @@ def test_a_mapped_grid_gives_only_the_mapped_channels(read):
     np.testing.assert_allclose(raw.get_data() * 1e6, expected, atol=1e-6)
 
 
-def test_a_map_resolves_a_site_that_is_there_twice(read):
+def test_a_map_resolves_a_channel_that_is_there_twice(read):
     assert read([*CHANNELS, "T7"], channel_map={"T7": "none"}).ch_names == list(CHANNELS)
 
 
@@ -109,6 +109,6 @@ def test_mistyped_settings_are_refused(options):
     "form",
     ["{0}/{1}", "{1}/{0}", "EEG {0}-{1}", "{1} ({0})", "{0}_{1}", "EEG {0}/{1}-REF", "{0}{1}-A1"],
 )
-def test_both_names_of_a_site_are_that_site(read, form):
+def test_both_names_of_a_channel_are_that_channel(read, form):
     raw = read([form.format(name, NEWER[name]) if name in NEWER else name for name in CHANNELS])
     np.testing.assert_allclose(raw.get_data() * 1e6, microvolts(), atol=1e-6)

@@ -21,11 +21,11 @@ from eegdx.pipeline.reading import CHANNELS, read_recording, usable_spans
         ("PN00-5_sample.edf", "EEG T5"),
     ],
 )
-def test_sites_and_values(shared_data, name, label_of_t5):
+def test_channels_and_values(shared_data, name, label_of_t5):
     path = shared_data / "formats" / name
     raw = read_recording(path)
     missing = ("T3", "T4") if name == "test.vhdr" else ()
-    assert raw.ch_names == [site for site in CHANNELS if site not in missing]
+    assert raw.ch_names == [channel for channel in CHANNELS if channel not in missing]
     options = {"ch_type": "eeg"} if "nicolet" in name else {}
     plain = mne.io.read_raw(path, verbose="error", **options)
     assert raw.info["sfreq"] == plain.info["sfreq"]
@@ -63,7 +63,7 @@ def test_the_gaps_of_a_true_discontinuous_edf(shared_data):
 
 def test_unnamed_clinical_channels_need_names(shared_data):
     path = shared_data / "recordings/alessandrini-S01_N.npy"
-    with pytest.raises(InputError, match=r"--sfreq.*16 channels.*--channel-names"):
+    with pytest.raises(InputError, match=r"input.sfreq.*16 channels.*input.channel_names"):
         read_recording(path)
     raw = read_recording(path, sfreq=128, channel_names=CHANNELS[:16])
     np.testing.assert_allclose(raw.get_data() * 1e6, np.load(path), rtol=1e-6)

@@ -5,23 +5,23 @@ from support.eeg_files import microvolts, write_edf
 
 from eegdx.pipeline.cleaning import CleaningSettings, clean_recording
 from eegdx.pipeline.reading import CHANNELS, InputSettings, read_recording
-from eegdx.pipeline.reading.reference import reference_site
+from eegdx.pipeline.reading.reference import reference_channel
 from eegdx.pipeline.reading.settings import REVISION_1_INPUT
 
 
-def against(site, *, absent):
-    data, row = microvolts(), CHANNELS.index(site)
+def against(channel, *, absent):
+    data, row = microvolts(), CHANNELS.index(channel)
     kept = [n for n in range(19) if n != row or not absent]
     return (data - data[row])[kept], [CHANNELS[n] for n in kept]
 
 
 @pytest.mark.parametrize("absent", [True, False])
 @pytest.mark.parametrize("by_label", [True, False])
-@pytest.mark.parametrize("site", ["Cz", "Fp1", "Pz"])
-def test_the_average_reference_gives_the_true_signal_back(tmp_path, site, by_label, absent):
-    data, names = against(site, absent=absent)
-    labels = [f"EEG {name}-{site}" for name in names] if by_label else names
-    options = {} if by_label else {"recorded_reference": site.upper()}
+@pytest.mark.parametrize("channel", ["Cz", "Fp1", "Pz"])
+def test_the_average_reference_gives_the_true_signal_back(tmp_path, channel, by_label, absent):
+    data, names = against(channel, absent=absent)
+    labels = [f"EEG {name}-{channel}" for name in names] if by_label else names
+    options = {} if by_label else {"recorded_reference": channel.upper()}
     raw = read_recording(write_edf(tmp_path / "x.edf", data, labels), **options)
     cleaned, quality = clean_recording(raw, CleaningSettings(mode="none"), channels=CHANNELS)
     truth = microvolts() - microvolts().mean(axis=0)
@@ -30,15 +30,15 @@ def test_the_average_reference_gives_the_true_signal_back(tmp_path, site, by_lab
 
 
 @pytest.mark.parametrize(
-    ("stated", "site"),
+    ("stated", "channel"),
     [
         *[(text, "Cz") for text in ("CZ", "placed on Cz", "Vertex", "Cz (ground: AFz)", "E129")],
         *[(text, None) for text in ("FCz", "A1 A2", "between Fz and Cz", "average of Cz", "n/a")],
         ("T7", "T3"),
     ],
 )
-def test_a_sidecars_wording(stated, site):
-    assert reference_site(stated, InputSettings()) == site
+def test_a_sidecars_wording(stated, channel):
+    assert reference_channel(stated, InputSettings()) == channel
 
 
 def test_headers_name_the_reference_too(tmp_path):
@@ -57,7 +57,7 @@ def test_a_signal_that_was_referenced_again_gets_no_zeros(tmp_path):
     assert "Cz" not in read_recording(path, recorded_reference="Cz").ch_names
 
 
-def test_a_model_of_the_first_revision_still_sees_the_site_as_missing(tmp_path):
+def test_a_model_of_the_first_revision_still_sees_the_channel_as_missing(tmp_path):
     data, names = against("Cz", absent=True)
     path = write_edf(tmp_path / "x.edf", data, [f"{name}-Cz" for name in names])
     assert read_recording(path, **REVISION_1_INPUT).ch_names == names

@@ -70,7 +70,11 @@ def test_a_sample_without_values_stays_in_place_and_is_bad(read, line):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (rows(), {"sfreq": None, "channel_names": None}, "--sfreq.*3 channels.*--channel-names"),
+        (
+            rows(),
+            {"sfreq": None, "channel_names": None},
+            "input.sfreq.*3 channels.*input.channel_names",
+        ),
         (rows(), {"channel_names": "Fp1,C3"}, "64 × 3 values.*2 channel names"),
         (PLAIN + "1,two,3\n", {}, "line 66 has 'two'"),
         (PLAIN + "1,2\n", {}, "line 66 has 2 values"),

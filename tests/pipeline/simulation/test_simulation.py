@@ -70,7 +70,7 @@ def test_alpha_is_posterior_and_dementia_is_slower():
 
 
 @pytest.mark.parametrize(
-    ("add", "sites", "band"),
+    ("add", "channels", "band"),
     [
         (add_blinks, "Fp1 Fp2", (0, 5)),
         (add_eye_movements, "Fp1 Fp2 F7 F8", (0, 5)),
@@ -78,11 +78,11 @@ def test_alpha_is_posterior_and_dementia_is_slower():
         (add_mains, " ".join(CHANNELS), (49, 51)),
     ],
 )
-def test_each_artefact_has_its_place_and_band_in_a_raw_without_montage(add, sites, band):
+def test_each_artefact_has_its_place_and_band_in_a_raw_without_montage(add, channels, band):
     raw = bare(resting().get_data(), list(CHANNELS))
     artefact = add(raw).get_data() - raw.get_data()
     freqs, power = signal.periodogram(artefact, 250)
-    assert CHANNELS[power.sum(axis=1).argmax()] in sites.split()
+    assert CHANNELS[power.sum(axis=1).argmax()] in channels.split()
     assert power[:, (freqs >= band[0]) & (freqs <= band[1])].sum() > 0.85 * power.sum()
     np.testing.assert_array_equal(raw.get_data(), resting().get_data())
 

@@ -6,7 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 
-from eegdx.pipeline.reading.channels import canonical_site
+from eegdx.pipeline.reading.channels import canonical_channel
 
 _EARS = {"A1": "A1", "M1": "A1", "A2": "A2", "M2": "A2"}
 _LABEL = re.compile(r"(?:EEG[ _]*)?(\w+?)\.*(?:[ -](?:REF|LE|AVG|AV|AR|A1|A2|M1|M2|A1A2))?", re.I)
@@ -28,22 +28,22 @@ def _template() -> dict[str, np.ndarray]:
     }
 
 
-def site_of(label: str) -> str:
+def electrode_of(label: str) -> str:
     """The electrode that a label means: T3 for ``EEG T7-REF``. Other labels come back unchanged."""
     match = _LABEL.fullmatch(label.strip())
     if match is None or label.upper().endswith(("A1-A2", "A2-A1", "M1-M2", "M2-M1")):
         return label
-    return canonical_site(match[1]) or _EARS.get(match[1].upper(), match[1])
+    return canonical_channel(match[1]) or _EARS.get(match[1].upper(), match[1])
 
 
 def template_position(label: str) -> np.ndarray:
-    """Position (3,) in metres in MNE's head frame; NaN for a label that is no 10-05 site."""
-    return _template().get(site_of(label).upper(), np.full(3, np.nan))
+    """Position (3,) in metres in MNE's head frame; NaN for a label that is no 10-05 electrode."""
+    return _template().get(electrode_of(label).upper(), np.full(3, np.nan))
 
 
-def _named_by_site(labels: list[str]) -> bool:
-    """Whether most labels are 10-05 sites. In a cap labelled by grid, only a few seem to be."""
-    return 2 * sum(site_of(label).upper() in _template() for label in labels) > len(labels)
+def _named_by_electrode(labels: list[str]) -> bool:
+    """Whether most labels are 10-05 electrodes. In a grid's labels, only a few seem to be."""
+    return 2 * sum(electrode_of(label).upper() in _template() for label in labels) > len(labels)
 
 
 def channel_positions(info: mne.Info, picks: list[int]) -> np.ndarray:
@@ -56,7 +56,7 @@ def channel_positions(info: mne.Info, picks: list[int]) -> np.ndarray:
         # Montages differ in their origin, so centre the sphere that fits best.
         design = np.column_stack([2 * known, np.ones(len(known))])
         own += HEAD_CENTRE - np.linalg.lstsq(design, (known**2).sum(axis=1))[0][:3]
-    if not _named_by_site(labels):
+    if not _named_by_electrode(labels):
         return own
     template = np.array([template_position(label) for label in labels])
     return np.where(np.isnan(template), own, template)
@@ -65,17 +65,17 @@ def channel_positions(info: mne.Info, picks: list[int]) -> np.ndarray:
 def scalp_picks(info: mne.Info) -> list[int]:
     """Indices of the scalp channels.
 
-    Readers type every channel of an EDF as EEG. So where channels are named by site, the ears
+    Readers type every channel of an EDF as EEG. So where channels are named by electrode, the ears
     and whatever has no position are left out.
     """
     eeg = mne.pick_types(info, eeg=True, exclude=[]).tolist()
     labels = [info["ch_names"][pick] for pick in eeg]
-    if not _named_by_site(labels):
+    if not _named_by_electrode(labels):
         return eeg
     return [
         pick
         for pick, label, position in zip(eeg, labels, channel_positions(info, eeg), strict=True)
-        if np.isfinite(position).all() and site_of(label) not in ("A1", "A2")
+        if np.isfinite(position).all() and electrode_of(label) not in ("A1", "A2")
     ]
 
 

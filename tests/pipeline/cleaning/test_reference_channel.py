@@ -6,18 +6,18 @@ from eegdx.pipeline.cleaning import CleaningSettings, clean_recording, find_bad_
 from eegdx.pipeline.simulation import add_blinks, add_muscle
 
 
-def against(raw, site):
+def against(raw, channel):
     raw = raw.copy()
-    raw[:, :] = raw.get_data() - raw.get_data(site)
-    raw.info["description"] = f"reference={site}"
+    raw[:, :] = raw.get_data() - raw.get_data(channel)
+    raw.info["description"] = f"reference={channel}"
     return raw
 
 
-@pytest.mark.parametrize("site", ["Cz", "Fp1", "O2"])
+@pytest.mark.parametrize("channel", ["Cz", "Fp1", "O2"])
 @pytest.mark.parametrize("mode", ["none", "filter", "full"])
-def test_the_reference_site_comes_back_with_the_average(site, mode):
+def test_the_reference_channel_comes_back_with_the_average(channel, mode):
     settings = CleaningSettings(mode=mode, max_bad_channels=0)
-    cleaned, quality = clean_recording(against(resting(), site), settings)
+    cleaned, quality = clean_recording(against(resting(), channel), settings)
     assert quality.bad_channels == {}
     expected = clean_recording(resting(), settings)[0]
     np.testing.assert_allclose(cleaned.get_data(), expected.get_data(), atol=1e-12)
