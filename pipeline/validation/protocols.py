@@ -129,8 +129,8 @@ def usable_folds(folds: Sequence[Fold], data: Dataset, *, by_site: bool = False)
     one_class = [f for f in kept if len({label_of[name] for name in f.train & label_of.keys()}) < 2]
     if one_class and not (by_site and len(one_class) < len(kept)):
         raise InputError(
-            f"fold {one_class[0].number} would train on fewer than two of {', '.join(data.classes)}. "
-            f"Each split or site needs the other ones to hold both; "
+            f"fold {one_class[0].number} would train on fewer than two of "
+            f"{', '.join(data.classes)}. Each split or site needs the other ones to hold both; "
             f"use another {argument('cv')}."
         )
     return [fold for fold in kept if fold not in one_class]
