@@ -1,6 +1,5 @@
 import io
 import json
-import re
 
 import numpy as np
 import pytest
@@ -157,7 +156,7 @@ def test_every_guess_is_shown_once_with_its_flag(tmp_path):
         data[32] = 0
         write_edf(tmp_path / f"{name}.edf", data, net, unit="", events=[(7, 0, "HV on")])
     (tmp_path / "cohort.csv").write_text("id,dx\né,AD\nb,CN\n", encoding="cp1252")
-    assert not re.search("--[a-z]", shown(inspect_data(tmp_path)))  # not for a Python caller
+    assert "(input.layout chooses another)" in shown(inspect_data(tmp_path))
     with command_line():
         text = shown(inspect_data(tmp_path))
     flags = "layout file-column bids-stage eyes unit cap encoding label-map"
