@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _SCALE: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "pad": 0.02, "format": "{x:g}"}
 _MARKER_NAMES = {"rbp": "RBP", "scc": "SCC", "psd": "PSD", "log-psd": "log PSD", "signal": ""}
+_MARKER_NAMES |= {"dice-rbp": "RBP", "dice-scc": "SCC"}
 
 
 def shap_chart(title: str, shap: pd.DataFrame) -> Figure:
