@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import islice, pairwise
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.reading.decoding import decode
 from eegdx.pipeline.reading.files import fold
 from eegdx.pipeline.reading.settings import InputSettings
@@ -30,6 +31,8 @@ _ALPHABETS = (
 )
 _PUNCTUATION = re.compile(r"(?<!\w)[‘“„«€£§±¿¡]+|[”“»€°²ºª…]+(?!\w)|[’´–—µ°\xa0]")
 _MOST_WORDS = 2000
+_LONGEST_WORD = 2000
+_SAMPLE_BYTES = 1_000_000
 _MOST_NAMES = 50_000
 
 
@@ -42,21 +45,25 @@ def guess_code_page(
     """
     if settings.encoding or b"\0" in content or _fits(content, "utf-8"):  # zeros: UTF-16 or -32
         return settings.encoding, None
-    foreign = (word for word in dict.fromkeys(_WORD.findall(content)) if not _fits(word, "utf-8"))
+    # Plain ASCII lines say nothing, and each page has to decode the rest.
+    lines = (line for line in content.splitlines() if not line.isascii())
+    sample = b"\n".join(lines)[:_SAMPLE_BYTES]
+    distinct = dict.fromkeys(_WORD.findall(sample))
+    foreign = (word for word in distinct if len(word) <= _LONGEST_WORD and not _fits(word, "utf-8"))
     words = list(islice(foreign, _MOST_WORDS))
     if not words:
         return None, None
     columns = (settings.subject_column, settings.diagnosis_column, settings.file_column)
     known = {fold(text) for text in (*columns, *settings.label_map) if text} | _names_below(folder)
     pages = [None, *(page for page in (*_WINDOWS, *_OTHERS) if _fits(content, page))]
-    found = {page: _count_known(decode(content, page), known, folder) for page in pages}
+    found = {page: _count_known(decode(sample, page), known, folder) for page in pages}
     best = [page for page in pages if found[page] == max(found.values())]
     page = _likeliest(words, best)
     why = "under which its names are found" if len(best) < len(pages) else "a guess"
     word = re.sub(r"[,;\t|].*", "", decode(words[0], page))[:40]
     return page, (
         f"is not UTF-8, so it was read as {page or 'Windows-1252'} ({why}), which gives '{word}'. "
-        "If that is wrong, give --encoding NAME or save it as UTF-8."
+        f"If that is wrong, give {argument('input.encoding')} or save it as UTF-8."
     )
 
 

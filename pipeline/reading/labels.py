@@ -221,6 +221,3 @@ def _choose_extras(labels: list[_Label]) -> dict[str, _Label]:
 def _reference_name(suffix: str) -> str:
     names = (name for name, pattern in _REFERENCES.items() if re.fullmatch(pattern, suffix))
     return next(names, canonical_channel(suffix) or suffix)
-
-
-names_a_site = names_a_channel

@@ -7,13 +7,16 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from eegdx.classifiers.arguments import argument
 from eegdx.classifiers.catalogue import CATALOGUE, get_entry, installed_models
-from eegdx.classifiers.choosing import labelled
 from eegdx.classifiers.errors import ModelError, did_you_mean
+from eegdx.classifiers.selection import by_listed_name
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.recipes.limits import MAX_DEPTH, MAX_RECIPE_BYTES, check_values, parse_toml
 from eegdx.pipeline.recipes.schema import RECIPE_FORMAT, PublishedFigure, Recipe, parse_protocol
 
 SECTIONS = ("input", "cleaning", "evaluation")
+_MOST_PROBLEMS = 10  # in one message
 
 
 def builtin_recipes() -> dict[str, Path]:
@@ -40,7 +43,11 @@ def load_recipe(source: str | Path) -> Recipe:
         hint = "" if path.suffix else f" {did_you_mean(str(source), shipped)}"
         raise InputError(f"{source}: there is no such recipe.{hint}")
     try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        with path.open("rb") as file:
+            content = parse_toml(file.read(MAX_RECIPE_BYTES + 1))
+        check_values(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: not a UTF-8 TOML file: {error}") from None
     version = content.get("format_version", RECIPE_FORMAT)
@@ -73,6 +80,14 @@ def with_settings(
     """
     content = recipe.model_dump()
     for name, value in changes.items():
+        if name.count(".") > MAX_DEPTH:
+            raise InputError(
+                f"{name[:40]}...: this name has more than the limit of {MAX_DEPTH} dots."
+            )
+        try:
+            check_values(value)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
         table, _, setting = name.removeprefix("options.").partition(".")
         if not setting:
             raise InputError(
@@ -94,31 +109,34 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     """Split ``name=value``. The value is read as TOML, or else as bare text; ``null`` unsets."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
-        raise InputError(f"--set {text}: write NAME=VALUE, as in dicenet.epochs=20.")
+        raise InputError(f"{argument('set', text)}: write NAME=VALUE, as in dicenet.epochs=20.")
     try:
-        return name, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+        return name, parse_toml(f"value = {value}".encode())["value"]
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (tomllib.TOMLDecodeError, UnicodeError):
         return name, None if value == "null" else value
 
 
 def _validate(content: dict[str, Any], where: str, own_models: Collection[str] = ()) -> Recipe:
     try:
         recipe = Recipe(**content)
-        named = {*labelled(recipe.evaluation.models), *recipe.options}
+        named = {*by_listed_name(recipe.evaluation.models), *recipe.options}
         for model in named - {*own_models, *_own_names(recipe)}:
             if model in CATALOGUE or model not in installed_models():
                 get_entry(model).configure(recipe.options.get(model))
         if recipe.evaluation.cv is not None:
             parse_protocol(recipe.evaluation.cv)
     except ValidationError as error:
-        raise InputError(where + "; ".join(map(_describe, error.errors()))) from None
+        problems = error.errors()[:_MOST_PROBLEMS]
+        raise InputError(where + "; ".join(map(_describe, problems))) from None
     except (ModelError, InputError) as error:
         raise InputError(f"{where}{error}") from None
     return recipe
 
 
 def _own_names(recipe: Recipe) -> set[str]:
-    return {name for name, text in labelled(recipe.evaluation.models).items() if name != text}
+    return {name for name, text in by_listed_name(recipe.evaluation.models).items() if name != text}
 
 
 def _describe(problem: Any) -> str:

@@ -43,7 +43,7 @@ class EvaluationSettings(_Table):
     local_controls: int = Field(
         0,
         ge=0,
-        description="Also score each test site after centring on this many of its own controls, "
+        description="Also score each test site after adapting to this many of its own controls, "
         "who are not scored. Needs cv site or a test run.",
     )
 
@@ -100,9 +100,9 @@ def parse_protocol(text: str) -> tuple[str, int, int]:
     word = text.strip().lower()
     if word in ("loso", "split", "site"):
         return word, 0, 1
-    if (found := re.fullmatch(r"kfold:(\d+)", word)) and int(found[1]) >= 2:
+    if (found := re.fullmatch(r"kfold:(\d{1,9})", word)) and int(found[1]) >= 2:
         return "kfold", int(found[1]), 1
-    if found := re.fullmatch(r"holdout:([1-9]\d?)(?:x([1-9]\d*))?", word):
+    if found := re.fullmatch(r"holdout:([1-9]\d?)(?:x([1-9]\d{0,8}))?", word):
         return "holdout", int(found[1]), int(found[2] or 1)
     raise InputError(
         f"cv '{text}' is not a protocol. Use loso, kfold:5 (2 folds or more), "

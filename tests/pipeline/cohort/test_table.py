@@ -1,3 +1,6 @@
+import csv
+import io
+import random
 import re
 import shutil
 
@@ -5,8 +8,9 @@ import openpyxl
 import pytest
 from support.eeg_files import touch
 
-from eegdx.pipeline.cohort import Cohort, read_cohort, read_cohorts, table_io
+from eegdx.pipeline.cohort import Cohort, delimited, read_cohort, read_cohorts, table_io
 from eegdx.pipeline.cohort.diagnoses import map_labels
+from eegdx.pipeline.cohort.sidecars import read_tsv
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import InputSettings
 
@@ -110,14 +114,14 @@ def test_a_cohort_survives_json(read):
 
 def test_two_possible_columns_need_the_option(read):
     text = "id,file,Group,Diagnosis\n1,eeg/a.edf,arm 1,AD\n"
-    with pytest.raises(InputError, match=r"'Group' and 'Diagnosis'.*--diagnosis-column"):
+    with pytest.raises(InputError, match=r"'Group' and 'Diagnosis'.*diagnosis_column"):
         read(text)
     assert read(text, diagnosis_column="diagnosis").recordings[0].diagnosis == "AD"
 
 
 def test_unknown_headings_can_be_named(read):
     text = "Nr;Datei;Befund\n1;eeg/a.edf;1\n"
-    with pytest.raises(InputError, match=r"--subject-column.*--diagnosis-column.*'Nr', 'Datei'"):
+    with pytest.raises(InputError, match=r"subject_column.*diagnosis_column.*'Nr', 'Datei'"):
         read(text)
     names = {"subject_column": "Nr", "file_column": "Datei", "diagnosis_column": "Befund"}
     assert read(text, **names, label_map="1=Alzheimer").label_map == {"1": "AD"}
@@ -179,11 +183,104 @@ def test_a_table_that_would_be_misread_is_refused(read, text, message):
         read(text)
 
 
-@pytest.mark.parametrize("limit", ["MAX_TABLE_ROWS", "MAX_TABLE_BYTES"])
-def test_a_table_beyond_the_limits_is_refused(read, monkeypatch, limit):
-    monkeypatch.setattr(table_io, limit, 3)
+@pytest.mark.parametrize(
+    ("module", "limit"),
+    [(table_io, "MAX_TABLE_ROWS"), (delimited, "MAX_TABLE_BYTES"), (delimited, "MAX_CELLS")],
+)
+def test_a_table_beyond_the_limits_is_refused(read, monkeypatch, module, limit):
+    monkeypatch.setattr(module, limit, 3)
     with pytest.raises(InputError, match=r"limit.* 3\b"):
         read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("piece", "times", "what"),
+    [
+        (",", 3_000_000, "16,384 columns"),
+        (";", 3_000_000, "16,384 columns"),
+        ("\n", 3_000_000, "1,048,576 lines"),
+        ("\r", 3_000_000, "1,048,576 lines"),
+        ("\t" * 999 + "\n", 11_000, "10,000,000 cells"),
+        ("x", 200_000, "131,072 characters"),
+    ],
+    ids=range(6),
+)
+def test_padding_beyond_the_limits_is_refused(read, piece, times, what):
+    with pytest.raises(InputError, match=f"limit of {what}"):
+        read(CLEAN + piece * times)
+
+
+def test_the_blank_columns_of_a_whole_sheet_are_read(read):
+    assert facts(read(CLEAN.replace("\n", "," * (16_384 - 6) + "\n"))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("limit", "cells"),
+    [("MAX_LINES", ["A9000"]), ("MAX_CELLS", ["XFD7"]), ("MAX_WORKBOOK_ELEMENTS", [])],
+)
+def test_a_workbooks_blanks_count_towards_its_limits(tmp_path, monkeypatch, limit, cells):
+    book = openpyxl.Workbook()
+    for line in CLEAN.splitlines():
+        book.active.append(line.split(","))
+    for cell in cells:
+        book.active[cell].number_format = "0.0"
+    book.save(tmp_path / "cohort.xlsx")
+    monkeypatch.setattr(table_io, limit, 100)
+    with pytest.raises(InputError, match="limit of 100 "):
+        read_cohort(tmp_path / "cohort.xlsx")
+
+
+def with_notes(notes, delimiter=",", more=0):
+    lines = [*CLEAN.splitlines(), *["9,,AD,70,F,Arta"] * more]
+    notes = {1: "note"} | notes
+    return "".join(
+        f"{line},{notes.get(number, '')}\n".replace(",", delimiter)
+        for number, line in enumerate(lines, 1)
+    )
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize(
+    ("notes", "more"),
+    [
+        ({3: '"tired'}, 0),
+        ({1: '"note'}, 0),
+        ({5: '"tired'}, 0),
+        ({70: '"tired'}, 80),
+        ({3: '"tired'}, 9000),  # the rest is more than a cell can hold
+        ({2: '"tired', 4: '"moved" twice'}, 0),
+        ({2: '"', 4: '"'}, 0),  # ditto marks
+    ],
+)
+def test_an_unclosed_quote_is_named_by_its_line(read, delimiter, notes, more):
+    with pytest.raises(InputError, match=f"line {min(notes)} has an unclosed quote"):
+        read(with_notes(notes, delimiter, more))
+
+
+@pytest.mark.parametrize(
+    "note", ['"two, or\n\nmore ""lines""" ', '5" tall', '"so" he said', 'a "b']
+)
+def test_other_quotes_in_a_note_lose_no_row(read, note):
+    assert facts(read(with_notes({2: note}))) == EXPECTED
+
+
+def test_what_the_csv_module_writes_is_split_back():
+    rng = random.Random(0)
+    for _ in range(200):
+        rows = [["".join(rng.choices('ab"\n', k=rng.randrange(5))) for _ in "123"] for _ in "123"]
+        csv.writer(text := io.StringIO(newline="")).writerows(rows)
+        assert list(delimited.split_rows(text.getvalue(), ",")) == rows
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [('1\t"open\n2\tclosed\n', "line 2 has an unclosed"), ("\n" * 2_000_000, "limit")],
+    ids=["quote", "lines"],
+)
+def test_a_sidecar_table_has_the_same_guards(tmp_path, rest, message):
+    (tmp_path / "events.tsv").write_text("onset\ttrial_type\n" + rest, encoding="utf-8")
+    with pytest.raises(InputError, match=rf"events\.tsv.*{message}"):
+        read_tsv(tmp_path / "events.tsv")
 
 
 def test_a_split_column_is_the_default_split(read):
@@ -281,7 +378,7 @@ def test_a_table_with_unfamiliar_headings_is_no_recording(read, tmp_path):
 def test_rows_may_give_the_eye_state_and_the_visit(read):
     rows = "1,eeg/a.edf,MCI,1,closed\n1,eeg/b.edf,MCI,1,open\n1,eeg/é.edf,AD,2,\n"
     text = "id,file,dx,visit,eyes\n" + rows
-    with pytest.raises(InputError, match=r"1 \(AD and MCI\).*--bids-session"):
+    with pytest.raises(InputError, match=r"1 \(AD and MCI\).*bids_session"):
         read(text)
     assert [(r.file.name, r.diagnosis) for r in read(text, bids_session="1").recordings] == [
         ("a.edf", "MCI")
@@ -308,7 +405,7 @@ def test_the_code_page_is_the_one_under_which_the_files_exist(read, tmp_path, pa
     touch(tmp_path, f"{name}1.edf")
     cohort = read(f"id,file,dx,site\n{name}1,{name}1.edf,AD,{site}\n", page)
     assert [(r.subject, r.site) for r in cohort.recordings] == [(f"{name}1", site)]
-    assert "--encoding" in cohort.notes[0]
+    assert "input.encoding" in cohort.notes[0]
 
 
 @pytest.mark.parametrize("page", [page for page in WORDS if page != "mac_roman"])

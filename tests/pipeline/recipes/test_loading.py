@@ -45,3 +45,42 @@ def test_single_settings_change_a_copy():
         None,
     )
     assert recipe.options == {"dicenet": {"epochs": 3}} and original.options == {}
+
+
+EXCESSIVE = {
+    "lists": "[" * 5000 + "]" * 5000,
+    "tables": "{a=" * 5000 + "1" + "}" * 5000,
+    "dots": "{" + "a." * 30_000 + "a = 1}",
+    "quoted dots": "{" + "'=' . " * 10_000 + "a = 1}",
+    "dots within tables": ("{" + "a." * 20 + "a = ") * 20 + "1" + "}" * 20,
+    "behind a string": '["\\"#", ' + "[" * 5000 + "]" * 5001,
+    "digits": "9" * 5000,
+    "hex digits": "0x" + "f" * 5000,
+    "size": '"' + "x" * 200_000 + '"',
+}
+
+
+@pytest.mark.parametrize("kind", EXCESSIVE)
+def test_a_value_beyond_the_limits_is_refused_in_a_file_and_as_a_setting(tmp_path, kind):
+    (tmp_path / "big.toml").write_text(f"name = {EXCESSIVE[kind]}", encoding="utf-8")
+    with pytest.raises(InputError, match=r"big\.toml: .*limit of"):
+        load_recipe(tmp_path / "big.toml")
+    with pytest.raises(InputError, match=r"dicenet\.epochs: .*limit of"):
+        with_settings(Recipe(), dict([parse_assignment(f"dicenet.epochs={EXCESSIVE[kind]}")]))
+
+
+def test_a_name_of_many_dots_is_refused(tmp_path):
+    name = "a." * 30_000 + "a"
+    for text in (f"[{name}]", f"{name} = 1"):
+        (tmp_path / "big.toml").write_text(text, encoding="utf-8")
+        with pytest.raises(InputError, match="limit of 32"):
+            load_recipe(tmp_path / "big.toml")
+    with pytest.raises(InputError, match="limit of 32"):
+        with_settings(Recipe(), {name: 1})
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_dots_and_brackets_in_text_do_not_count(tmp_path, quote):
+    text = "[{." * 100
+    (tmp_path / "a.toml").write_text(f"# {text}\nname = {quote}{text}{quote}", encoding="utf-8")
+    assert load_recipe(tmp_path / "a.toml").name == text
