@@ -8,7 +8,7 @@ from pathlib import Path
 
 import torch
 from safetensors import SafetensorError
-from safetensors.torch import load_file, save_file
+from safetensors.torch import load_file, save
 from torch import Tensor
 
 from eegdx.classifiers.training.learner import Learner
@@ -22,6 +22,11 @@ def storable(tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
         name: tensor.detach().to("cpu", copy=True, memory_format=torch.contiguous_format)
         for name, tensor in tensors.items()
     }
+
+
+def write_tensors(tensors: dict[str, Tensor], file: Path) -> None:
+    """Write a safetensors file. Unlike ``save_file``, it raises ``OSError`` on a full disk."""
+    file.write_bytes(save(tensors))
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,11 @@ class Checkpoint:
         tensors["checksum"] = torch.tensor(self._checksum(tensors))
         self.folder.mkdir(parents=True, exist_ok=True)
         partial = self.file.with_suffix(".partial")
-        save_file(tensors, partial)
-        partial.replace(self.file)
+        try:
+            write_tensors(tensors, partial)
+            partial.replace(self.file)
+        finally:
+            partial.unlink(missing_ok=True)
 
     def restore(self, learner: Learner) -> None:
         """Bring the learner to the saved step, if there is one."""

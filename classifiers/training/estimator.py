@@ -12,14 +12,14 @@ from typing import ClassVar, Self
 import numpy as np
 import torch
 from safetensors import SafetensorError
-from safetensors.torch import load_file, save_file
+from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from eegdx.classifiers.base import Classifier, TrainingSet
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.windows import ModelInput, take_rows
 from eegdx.classifiers.training.batches import Batches, BatchSource, DevicePool, covariate_table
-from eegdx.classifiers.training.checkpoints import Checkpoint, storable
+from eegdx.classifiers.training.checkpoints import Checkpoint, storable, write_tensors
 from eegdx.classifiers.training.devices import (
     RandomStream,
     borrowed_torch,
@@ -184,7 +184,7 @@ class NetworkClassifier(Classifier):
         return probabilities(self.options.loss, scores.cpu().double()).numpy()
 
     def _save(self, folder: Path) -> None:
-        save_file(storable(self.module_.state_dict()), folder / _WEIGHTS)
+        write_tensors(storable(self.module_.state_dict()), folder / _WEIGHTS)
 
     def _load(self, folder: Path) -> None:
         device = resolve_device(self.runtime.device)

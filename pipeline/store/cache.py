@@ -1,5 +1,6 @@
 """One stored result: a folder that appears whole or not at all, and knows if it is damaged."""
 
+import errno
 import json
 import shutil
 from collections.abc import Iterator, Mapping
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eegdx.pipeline.store.files import file_digest, partial_path, read_json
+from eegdx.pipeline.store.files import file_digest, partial_beside, read_json
 from eegdx.pipeline.workers.shared_files import announce
 
 if TYPE_CHECKING:
@@ -44,10 +45,10 @@ class CacheEntry:
     @contextmanager
     def writing(self) -> Iterator[Path]:
         """Give an empty folder, which becomes the entry if the block ends well."""
-        partial = partial_path(self.folder)
-        partial.mkdir(parents=True)
-        try:
+        with partial_beside(self.folder) as partial:
+            partial.mkdir(parents=True)
             yield partial
+            _check_arrays(partial)
             manifest = {
                 path.relative_to(partial).as_posix(): _describe(path)
                 for path in sorted(partial.rglob("*"))
@@ -62,8 +63,6 @@ class CacheEntry:
                 if not self.is_intact():
                     raise
             announce(self.folder / MANIFEST)
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)
 
     def discard(self) -> None:
         """Remove the entry, if there is one."""
@@ -90,6 +89,15 @@ def read_arrays(folder: Path) -> dict[str, np.ndarray]:
     """Return what ``write_arrays`` stored."""
     with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
         return dict(arrays)
+
+
+def _check_arrays(folder: Path) -> None:
+    """``np.save`` raises nothing if the disk fills within the last few kilobytes of a file."""
+    for path in folder.rglob("*.npy"):
+        try:
+            np.load(path, mmap_mode="r")
+        except (ValueError, EOFError) as error:
+            raise OSError(errno.EIO, f"{path.name} was not written whole") from error
 
 
 def _describe(path: Path) -> dict[str, Any]:

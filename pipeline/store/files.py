@@ -1,15 +1,27 @@
 """Writes that either finish or leave nothing, and keys made from content."""
 
+import errno
 import hashlib
 import json
 import os
+import platform
+import re
+import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 PARTIAL = ".partial-"
+# Whether another host's process still runs cannot be seen, and a process id may be used again.
+ABANDONED_AFTER_S = 24 * 3600
+# Earlier releases wrote the second form, which has no owner.
+_PARTIAL_NAME = re.compile(
+    r"\.partial-((?P<host>[0-9a-f]{6})\.(?P<pid>[0-9]{1,10})\.[0-9a-f]{6}|[0-9a-f]{8})-"
+)
+_being_written: set[str] = set()
 
 
 def digest(*parts: Any) -> str:
@@ -24,23 +36,80 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def partial_path(path: Path) -> Path:
-    """Return an unused name beside ``path``, with its suffix, for work in progress."""
-    return path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:8]}-{path.name}")
+@contextmanager
+def partial_beside(path: Path) -> Iterator[Path]:
+    """Give an unused name beside ``path``, with its suffix, and remove what is left under it.
+
+    The name says which process writes there, for ``remove_leftovers``.
+    """
+    owner = f"{_host()}.{os.getpid()}.{uuid.uuid4().hex[:6]}"
+    partial = path.with_name(f"{PARTIAL}{owner}-{path.name}")
+    _being_written.add(partial.name)
+    try:
+        yield partial
+    except OSError as error:
+        if error.filename:
+            raise
+        # A failed write names no file, and NumPy's has not even an error number.
+        raise OSError(error.errno or errno.EIO, error.strerror or str(error), str(path)) from error
+    finally:
+        remove(partial)
+        _being_written.discard(partial.name)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a path to write to, which takes the place of ``path`` only if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = partial_path(path)
-    try:
+    with partial_beside(path) as partial:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+
+
+def remove(path: Path) -> None:
+    """Remove a file or a folder, as far as it is there and may be removed."""
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink()
+
+
+def remove_leftovers(folder: Path, *, ours: bool = False) -> None:
+    """Remove what killed commands left half written in a folder, but no running command's work.
+
+    Unless the folder is ``ours``, only a name of exactly eegdx's making counts.
+    """
+    with suppress(OSError):
+        for path in list(folder.glob(f"{PARTIAL}*")):
+            if (ours or _PARTIAL_NAME.match(path.name)) and not _in_use(path):
+                remove(path)
+
+
+def _in_use(partial: Path) -> bool:
+    import psutil
+
+    owner = _PARTIAL_NAME.match(partial.name)
+    if not (owner and owner["host"]):
+        return False
+    with suppress(OSError, psutil.NoSuchProcess):
+        if time.time() - partial.stat().st_mtime > ABANDONED_AFTER_S:
+            return False
+        if owner["host"] != _host():
+            return True
+        if int(owner["pid"]) == os.getpid():
+            return partial.name in _being_written
+        try:
+            return psutil.Process(int(owner["pid"])).status() != psutil.STATUS_ZOMBIE
+        except psutil.AccessDenied:
+            return True
+    return False
+
+
+def _host() -> str:
+    return digest(platform.node())[:6]
 
 
 def write_text(path: Path, text: str) -> None:
@@ -58,7 +127,7 @@ def read_json(path: Path, default: Any = None) -> Any:
     """Return a JSON file's content, or ``default`` where it is missing or damaged."""
     try:
         return json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return default
 
 

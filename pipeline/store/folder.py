@@ -1,19 +1,21 @@
 """A run folder: opening it, locking it, and finding what it holds."""
 
-import shutil
+import errno
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
+from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.store.cache import Cache, CacheEntry
-from eegdx.pipeline.store.files import PARTIAL, read_json, write_json
+from eegdx.pipeline.store.files import PARTIAL, read_json, remove, remove_leftovers, write_json
 from eegdx.pipeline.store.outputs import LITTER, RUN_MARKER
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord, RunRecord
 from eegdx.pipeline.store.revisions import RUN_FORMAT, library_versions
@@ -44,7 +46,7 @@ class RunFolder:
         if not (self.folder / RUN_MARKER).is_file():
             raise InputError(
                 f"{folder}: not a run folder (it has no {RUN_MARKER}). "
-                "Make one with: eegdx preprocess DATA --out RUN"
+                f"Make one with: {_how_to_preprocess()}"
             )
         content = read_json(self.folder / RUN_MARKER)
         version = content.get("format_version") if isinstance(content, dict) else None
@@ -63,10 +65,11 @@ class RunFolder:
     @classmethod
     def create(cls, folder: str | Path, command: str = "") -> Self:
         """Open a run folder, or start one in a new or empty folder. Other folders are refused."""
-        path = Path(folder)
+        path, remedy = Path(folder), f"Give {argument('folder', flag='--out')} a new or empty one."
         if path.exists() and not path.is_dir():
-            raise InputError(f"{folder}: this is a file. Give --out a new or empty folder.")
+            raise InputError(f"{folder}: this is a file, not a folder. {remedy}")
         path.mkdir(parents=True, exist_ok=True)
+        remove_leftovers(path)
         names = {item.name for item in path.iterdir()}
         if RUN_MARKER not in names:
             others = sorted(name for name in names if name not in LITTER)
@@ -75,7 +78,7 @@ class RunFolder:
             if others and not is_ours:
                 raise InputError(
                     f"{folder}: holds other files (such as {others[0]}) and is not a run folder. "
-                    "Nothing was changed. Give --out a new or empty folder."
+                    f"Nothing was changed. {remedy}"
                 )
             with FileLock(path / LOCK):
                 if not (path / RUN_MARKER).exists():
@@ -86,6 +89,11 @@ class RunFolder:
     def locked(self) -> Iterator[None]:
         """Be the only writer, waiting for any other. A killed command's lock ends with it."""
         outermost = not self._lock.is_locked
+        if outermost and is_read_only(self.folder):
+            raise InputError(
+                f"{self.folder}: this run folder is read-only, and this work writes to it. Copy "
+                "it to a place where you may write, or change its permissions."
+            )
         try:
             self._lock.acquire(timeout=0)
         except Timeout:
@@ -93,7 +101,7 @@ class RunFolder:
             self._lock.acquire()
         try:
             if outermost:
-                self._sweep()
+                _sweep(self.folder)
                 self.verified.clear()
             yield
         finally:
@@ -134,8 +142,7 @@ class RunFolder:
         """The cohort as last preprocessed."""
         if not (self.folder / "cohort.json").exists():
             raise InputError(
-                f"{self.folder}: preprocessing has not finished. "
-                "Run: eegdx preprocess DATA --out RUN"
+                f"{self.folder}: preprocessing has not finished. Run: {_how_to_preprocess()}"
             )
         return self._read("cohort.json", CleanedCohort)
 
@@ -200,14 +207,57 @@ class RunFolder:
         if read_json(self.folder / name) != content:
             write_json(self.folder / name, content)
 
-    def _sweep(self) -> None:
-        """Remove what a killed command left half written."""
-        for pattern in ("", "results/", "cache/", "cache/*/"):
-            for path in list(self.folder.glob(f"{pattern}{PARTIAL}*")):
-                if path.is_dir():
-                    shutil.rmtree(path, ignore_errors=True)
-                else:
-                    path.unlink(missing_ok=True)
+
+class _ReadOnlyTestRun(RunFolder):
+    """Gives its cleaned signals, and keeps what is made from them in the cache of ``host``."""
+
+    def __init__(self, folder: Path, host: RunFolder) -> None:
+        super().__init__(folder)
+        self._host, self._own_cache, self.cache = host, self.cache, host.cache
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        with self._host.locked():
+            yield
+
+    def entry(self, stage: str, key: str) -> CacheEntry:
+        own = self._own_cache.entry(stage, key)
+        return own if stage == "cleaned" and own.is_intact() else self.cache.entry(stage, key)
+
+
+def as_test_run(other: RunFolder, run: RunFolder) -> RunFolder:
+    """Return ``other`` in a form in which its features can be stored, even if it is read-only."""
+    return _ReadOnlyTestRun(other.folder, run) if is_read_only(other.folder) else other
+
+
+def is_read_only(folder: Path) -> bool:
+    """Say whether this user may not write to a run folder."""
+    if not os.access(folder, os.W_OK, effective_ids=os.access in os.supports_effective_ids):
+        return True
+    try:
+        (folder / LOCK).open("ab").close()  # on Windows, only trying tells
+    except OSError as error:
+        return error.errno in (errno.EACCES, errno.EPERM, errno.EROFS)
+    return False
+
+
+def _sweep(folder: Path) -> None:
+    """Remove what killed commands left half written in a run whose lock is held."""
+    # A command without the lock may be writing its output here.
+    for place in (folder, folder / "results", folder / "report-files"):
+        remove_leftovers(place, ours=True)
+    for pattern in (f"{PARTIAL}*", f"*/{PARTIAL}*", "checkpoints/**/*.partial"):
+        for path in list((folder / "cache").glob(pattern)):
+            remove(path)
+    for test_run in folder.glob("cache/tests/*"):
+        with suppress(OSError), FileLock(test_run / LOCK, timeout=0):  # or it is in use
+            _sweep(test_run)
+
+
+def _how_to_preprocess() -> str:
+    return for_caller(
+        command="eegdx preprocess DATA --out RUN", python="Run.from_data(data, folder)"
+    )
 
 
 def _test_cohort_changed(record: EvaluationRecord) -> bool:

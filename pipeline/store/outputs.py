@@ -2,13 +2,21 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.store.files import PARTIAL, digest, read_json, write_json, write_text
+from eegdx.pipeline.store.files import (
+    PARTIAL,
+    digest,
+    read_json,
+    remove_leftovers,
+    write_json,
+    write_text,
+)
 from eegdx.pipeline.workers.progress import warn
 
 RUN_MARKER, MODEL_CARD, REPORT_INDEX = "run.json", "model.json", ".eegdx-report.json"
@@ -43,6 +51,8 @@ def guard_output(
 ) -> None:
     """Raise ``InputError`` if writing to ``path`` would lose anything but an earlier output.
 
+    Otherwise clear away what killed commands left half written beside it.
+
     Parameters
     ----------
     kind
@@ -57,8 +67,10 @@ def guard_output(
     """
     place = path.resolve()
     if reason := _belongs_to_eegdx(place, kind, set(runs)) or _holds(place, kind, inputs, named):
-        flag = "--export" if kind == "features" else "--out"
-        raise InputError(f"{path}: {reason}. Nothing was changed. Give {flag} another name.")
+        name = argument("export" if kind == "features" else "out")
+        raise InputError(f"{path}: {reason}. Nothing was changed. Give {name} another name.")
+    for folder in {path.parent, place.parent}:  # they differ for a link
+        remove_leftovers(folder)
 
 
 def is_output(path: Path, kind: str) -> bool:
@@ -146,16 +158,18 @@ class GeneratedFiles:
         if theirs:
             raise InputError(
                 f"{theirs[0]}: tables would go here, but eegdx did not make it. "
-                "Move it away, or give --out another name."
+                f"Move it away, or give {argument('out')} another name."
             )
 
     def update(
-        self, key: Any, make: Callable[[], Mapping[Path, str]], beside: Iterable[Path] = ()
+        self, key: Any, make: Callable[[], Mapping[Path, str]], beside: Sequence[Path] = ()
     ) -> None:
         """Write what ``make`` gives, unless the files are there as ``key`` last left them.
 
         ``beside`` names those of its paths that lie outside the folder.
         """
+        for folder in {self.folder, *(path.parent for path in beside)}:
+            remove_leftovers(folder)
         if self._known.get("stamp") == digest(key, file_states([*self.ours, *beside])):
             return
         texts = make()
@@ -166,7 +180,10 @@ class GeneratedFiles:
         locked = False
         for path in dict.fromkeys([*self.ours, *texts]):
             try:
-                write_text(path, texts[path]) if path in texts else path.unlink()
+                if path in texts:
+                    write_text(path, texts[path])
+                else:
+                    path.unlink()
             except PermissionError:
                 if not (path.exists() and os.access(path.parent, os.W_OK)):
                     raise
