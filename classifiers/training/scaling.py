@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 
 class Standardize(nn.Module):
-    """A z-score, fitted before training starts.
+    """A z-score, fitted before training starts. Its output does not depend on the input's unit.
 
     Parameters
     ----------
@@ -40,14 +40,22 @@ class Standardize(nn.Module):
     def fit(self, batches: Iterable[Tensor]) -> None:
         """Set the statistics from (rows, ...) batches, in memory that does not grow with them."""
         pooled = [axis + 1 for axis, size in enumerate(self.mean.shape) if size == 1]
+        limits = torch.finfo(self.mean.dtype)
         rows = 0
         origin = None
-        shift, square, spread = (torch.zeros_like(self.mean) for _ in range(3))
+        largest, shift, square, spread = (torch.zeros_like(self.mean) for _ in range(4))
+        unit = torch.full_like(self.mean, limits.tiny)
         for x in batches:
             # Sums about the first row's mean do not cancel in float32 under a large offset.
             if origin is None:
                 origin = (x[:1].mean(pooled, keepdim=True) if pooled else x[:1])[0].clone()
-            x = x - origin
+            # Counted in a power of two near the largest value, which rounds nothing, squares
+            # neither underflow nor overflow.
+            largest = largest.maximum(x.abs().amax([0, *pooled], keepdim=True)[0])
+            earlier, unit = unit, largest.clamp(min=limits.tiny).log2().floor().exp2()
+            ratio = earlier / unit
+            shift, spread, square = shift * ratio, spread * ratio, square * ratio**2
+            x = (x - origin) / unit
             rows += len(x)
             shift += len(x) * x.mean([0, *pooled], keepdim=True)[0]
             if self.within_rows:
@@ -57,7 +65,11 @@ class Standardize(nn.Module):
         if origin is None:
             raise ValueError("there are no rows to take statistics from")
         shift /= rows
-        deviation = spread / rows if self.within_rows else (square / rows - shift**2).sqrt()
-        self.mean.copy_(origin + shift)
-        # An input that never varied in training is only centred, not blown up.
-        self.deviation.copy_(torch.where(deviation > 1e-8, deviation, 1))
+        deviation = unit * (
+            spread / rows if self.within_rows else (square / rows - shift**2).sqrt()
+        )
+        self.mean.copy_(origin + unit * shift)
+        # An input that varied by no more than its rounding is divided by its size, so that it is
+        # not blown up. One that was always zero has no size in any unit, and stays at zero.
+        size = torch.where(largest > 0, largest, limits.max)
+        self.deviation.copy_(torch.where(deviation > 2 * limits.eps * largest, deviation, size))

@@ -26,10 +26,29 @@ def test_deviations_within_rows_are_averaged():
     np.testing.assert_allclose(step.deviation[:, 0], x.std(2, float, ddof=1).mean(0), rtol=1e-4)
 
 
-def test_a_constant_input_is_only_centred():
+@pytest.mark.parametrize("unit", [1e-30, 1e-12, 1e-6, 1e25])
+@pytest.mark.parametrize(
+    ("shape", "within_rows"), [((5, 20), False), ((5, 1), False), ((5, 1), True)]
+)
+def test_the_output_does_not_depend_on_the_unit(unit, shape, within_rows):
+    train, test = np.random.default_rng(0).normal(size=(2, 48, 5, 20))
+    train[:, 0], train[:, 1], train[:16, 2] = 0.1, 0, 0  # constant, zero, and zero at first
+    train[:, 3] *= 1e-4
+
+    def scaled(factor):
+        step = Standardize(shape, within_rows=within_rows)
+        step.fit(torch.tensor(train * factor, dtype=torch.float32).split(16))
+        return step(torch.tensor(test * factor, dtype=torch.float32))
+
+    torch.testing.assert_close(scaled(unit), scaled(1), rtol=1e-4, atol=1e-2)
+
+
+@pytest.mark.parametrize("size", [1e-12, 7.0, 1e12])
+def test_an_input_that_is_constant_but_for_rounding_is_not_blown_up(size):
+    value = np.float32(size)
     step = Standardize((2,))
-    step.fit([torch.tensor([[7.0, 1.0], [7.0, 5.0]])])
-    assert step(torch.tensor([[8.0, 5.0]])).tolist() == [[1, 1]]
+    step.fit([torch.tensor([[value, 0.0], [np.nextafter(value, 2 * value), 0.0]])])
+    np.testing.assert_allclose(step(torch.tensor([[1.5 * size, size]])), [[0.5, 0]], atol=1e-6)
 
 
 def test_each_scaling_sees_the_steps_before_it():
