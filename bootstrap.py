@@ -3,13 +3,18 @@
 python3 bootstrap.py demo [eegdx demo's options]
 python3 bootstrap.py test [pytest's options]
 python3 bootstrap.py install
+
+Each takes --torch BUILD, to choose PyTorch's build: cpu, a name from pytorch.org/get-started such
+as cu126, pypi, or an index's URL. Without it, a PyTorch that is in .venv stays, or PyPI's is taken.
 """
 
 from __future__ import annotations  # so that an old Python gets as far as being told
 
+import argparse
 import hashlib
 import os
 import platform
+import re
 import subprocess
 import sys
 import venv
@@ -18,8 +23,10 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parent
 ENVIRONMENT = CHECKOUT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-# The release that the tests run against. A torch that is already in .venv is left alone.
+PIP = [str(PYTHON), "-m", "pip", "--quiet"]
+# The release that the tests run against.
 TESTED_TORCH = "torch==2.13.0"
+TORCH_INDEX = "https://download.pytorch.org/whl/"
 COMMANDS = {
     "demo": ["-m", "eegdx.pipeline", "demo"],
     "test": ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"],
@@ -45,26 +52,65 @@ def obstacle() -> str | None:
     return None
 
 
-def install(extras: str) -> None:
-    """Make the environment, unless it was made from this very pyproject.toml."""
+def install(extras: str, build: str = "") -> None:
+    """Make the environment, unless it was made from this very pyproject.toml and torch build."""
     stamp = ENVIRONMENT / "eegdx-installed"
     key = hashlib.sha256((CHECKOUT / "pyproject.toml").read_bytes() + bytes(CHECKOUT)).hexdigest()
-    if stamp.exists() and stamp.read_text(encoding="ascii").startswith(key + extras):
+    new_torch = bool(build) and not has_torch_build(build)
+    if not new_torch and stamp.exists() and stamp.read_text("ascii").startswith(key + extras):
         return
     print(f"Installing eegdx and its libraries into {ENVIRONMENT}", file=sys.stderr)
     if not (PYTHON.exists() and is_installed("pip")):  # a failed attempt leaves a Python, no pip
         make_environment()
-    pip = [str(PYTHON), "-m", "pip", "--quiet"]
     if sys.platform != "darwin" and is_installed("xgboost-*"):
         # xgboost-cpu writes the same files, and pip would leave the two mixed.
-        subprocess.call([*pip, "uninstall", "--yes", "xgboost", "xgboost-cpu"])
-    torch = [] if is_installed("torch") else [TESTED_TORCH]
-    # Compiling every library's every file takes longer than compiling what is imported.
-    if subprocess.call(
-        [*pip, "install", "--no-compile", *torch, "--editable", f".{extras}"], cwd=CHECKOUT
-    ):
-        sys.exit("The installation failed, for the reason that pip gives above.")
+        subprocess.call([*PIP, "uninstall", "--yes", "xgboost", "xgboost-cpu"])
+    if new_torch:
+        stamp.unlink(missing_ok=True)  # torch's index may bring other versions of its libraries
+        install_torch(build)
+    torch, advice = [], ""
+    if "+" in torch_version():
+        # pip would replace a special build that is too old by PyPI's, and say nothing.
+        torch = [f"torch=={torch_version()}"]
+        advice = f"If {torch[0]} is too old, choose a newer one with --torch BUILD."
+    elif not is_installed("torch") and not build:
+        torch = [TESTED_TORCH]
+        print("PyTorch comes from PyPI; --torch BUILD chooses another.", file=sys.stderr)
+    pip_install([*torch, "--editable", f".{extras}"], advice)
     stamp.write_text(key + extras, encoding="ascii")
+
+
+def install_torch(build: str) -> None:
+    options = ["--force-reinstall"] if is_installed("torch") else []
+    if build != "pypi":
+        options += ["--index-url", build if "://" in build else TORCH_INDEX + build]
+    advice = f"See pytorch.org/get-started for the builds of {TESTED_TORCH}."
+    pip_install([*options, TESTED_TORCH], advice)
+    (ENVIRONMENT / "eegdx-torch").write_text(torch_choice(build), encoding="ascii")
+
+
+def has_torch_build(build: str) -> bool:
+    if f"torch=={torch_version()}" == f"{TESTED_TORCH}+{build}":
+        return True
+    chosen = ENVIRONMENT / "eegdx-torch"
+    return chosen.exists() and chosen.read_text(encoding="ascii") == torch_choice(build)
+
+
+def torch_choice(build: str) -> str:
+    """Return a key of a choice and of what it installed. A URL may hold a password."""
+    return hashlib.sha256(f"{build} {torch_version()}".encode()).hexdigest()
+
+
+def torch_version() -> str:
+    """Return the version in the environment, such as 2.13.0+cu126, or nothing."""
+    found = next(ENVIRONMENT.glob("**/site-packages/torch-*.dist-info"), None)
+    return found.stem.partition("-")[2] if found else ""
+
+
+def pip_install(arguments: list[str], advice: str) -> None:
+    # Compiling every library's every file takes longer than compiling what is imported.
+    if subprocess.call([*PIP, "install", "--no-compile", *arguments], cwd=CHECKOUT):
+        sys.exit(f"The installation failed, for the reason that pip gives above. {advice}".strip())
 
 
 def make_environment() -> None:
@@ -81,13 +127,24 @@ def is_installed(pattern: str) -> bool:
     return any(ENVIRONMENT.glob(f"**/site-packages/{pattern}"))
 
 
+def take_torch_build(arguments: list[str]) -> tuple[str, list[str]]:
+    """Return the value of --torch, and the other arguments."""
+    parser = argparse.ArgumentParser(usage=__doc__, add_help=False, allow_abbrev=False)
+    parser.add_argument("--torch", default="")
+    known, others = parser.parse_known_args(arguments)
+    if not re.fullmatch(r"|pypi|cpu|xpu|cu\d+|rocm[\d.]+|\w+://.+", known.torch):
+        sys.exit(f"--torch {known.torch}: give cpu, a build such as cu126, pypi or an index's URL.")
+    return known.torch, others
+
+
 def main(arguments: list[str]) -> int:
     reason = obstacle()
     if reason:
         sys.exit(reason)
+    build, arguments = take_torch_build(arguments)
     if not arguments or arguments[0] not in COMMANDS:
         sys.exit(__doc__)
-    install("" if arguments[0] == "demo" else "[dev]")
+    install("" if arguments[0] == "demo" else "[dev]", build)
     folder = CHECKOUT if arguments[0] == "test" else None
     return subprocess.call([str(PYTHON), *COMMANDS[arguments[0]], *arguments[1:]], cwd=folder)
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from eegdx.classifiers.errors import ModelError
 from eegdx.dicenet import DiceNet
@@ -52,8 +53,8 @@ def probe_device(name: str = "auto") -> DeviceProbe:
     Parameters
     ----------
     name : str
-        ``auto`` (CUDA, else the CPU), ``cpu``, ``mps``, ``cuda`` or ``cuda:N``. Any other name
-        is a ``ModelError``.
+        ``auto`` (CUDA, else the CPU), ``cpu``, ``mps``, ``cuda`` (the first GPU that works) or
+        ``cuda:N``. Any other name is a ``ModelError``.
 
     Examples
     --------
@@ -66,17 +67,19 @@ def probe_device(name: str = "auto") -> DeviceProbe:
     on_cpu = functools.partial(DeviceProbe, CPU, _describe(CPU))
     if name == "cpu":
         return on_cpu()
-    gpus = torch.cuda.device_count() if torch.cuda.is_available() else 0
-    wanted = {"auto": "cuda:0", "cuda": "cuda:0"}.get(name, name)
-    present = [f"cuda:{index}" for index in range(gpus)]
-    present += ["mps"] if torch.backends.mps.is_available() else []
+    count = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    gpus = [f"cuda:{index}" for index in range(count)]
+    present = [*gpus, "mps"] if torch.backends.mps.is_available() else gpus
+    wanted = gpus if name in ("auto", "cuda") else [x for x in present if x == name]
     version = f"PyTorch {torch.__version__}"
-    if wanted in present:
-        device = torch.device(wanted)
-        if failure := _failure_on(device):
-            return on_cpu(f"{version} cannot compute on {device}: {failure}", _OTHER_BUILD)
-        return DeviceProbe(device, _describe(device))
-    if wanted != "mps" and not gpus and _nvidia_driver_is_unused():
+    failures = []
+    for device in map(torch.device, wanted):
+        if not (failure := _failure_on(device)):
+            return DeviceProbe(device, _describe(device))
+        failures.append(f"{version} cannot compute on {device}: {failure}")
+    if failures:
+        return on_cpu(failures[0], _OTHER_BUILD)
+    if name != "mps" and not gpus and _nvidia_driver_is_unused():
         return on_cpu(f"an NVIDIA driver is installed, but {version} finds no GPU", _OTHER_BUILD)
     if name == "auto":
         return on_cpu()
@@ -240,7 +243,10 @@ def deterministic_kernels() -> Iterator[None]:
     torch.set_deterministic_debug_mode(mode or "warn")
     cudnn.deterministic, cudnn.benchmark = True, False
     try:
-        yield
+        # The fused attention kernels repeat their backward pass only in torch's strict mode, which
+        # would stop any network with an operation that has no deterministic kernel.
+        with sdpa_kernel(SDPBackend.MATH):
+            yield
     finally:
         torch.set_deterministic_debug_mode(mode)
         cudnn.deterministic, cudnn.benchmark = flags

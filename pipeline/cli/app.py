@@ -11,16 +11,27 @@ import click
 from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.errors import ModelError
 from eegdx.pipeline.cli import analyses, doctor, inspection, listing, prediction, stages
-from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.errors import InputError, ProcessingError
 from eegdx.pipeline.workers.openmp import openmp_remedy
+from eegdx.pipeline.workers.tracebacks import show_traceback, tracebacks
 
+FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+TRACEBACK = "--traceback"
 
 
 class _InGivenOrder(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+
+def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked:
+        from eegdx.pipeline.version import version_text
+
+        click.echo(f"eegdx {version_text()}")
+        context.exit()
 
 
 @click.group(
@@ -44,7 +55,14 @@ class _InGivenOrder(click.Group):
         doctor.doctor,
     ],
 )
-@click.version_option(package_name="eegdx", message="eegdx %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def app() -> None:
     """From resting EEG to an honest comparison of dementia classifiers.
 
@@ -53,41 +71,62 @@ def app() -> None:
     """
 
 
+# main looks for this flag itself, since it still needs it when click has given up.
+for _command in (app, *app.commands.values()):
+    click.option(
+        TRACEBACK, is_flag=True, expose_value=False, help="Show where a failure came from."
+    )(_command)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command, and exit with 0 when done, 2 on bad input or 130 on Ctrl-C."""
+    """Run a command, and exit with 0 when done, 1 on a failure, 2 on bad input or 130 on Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         # A name that the console cannot show must not end a run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    try:
-        command = shlex.join(["eegdx", *(sys.argv[1:] if arguments is None else arguments)])
-        # Only where click reads sys.argv itself does it expand *.edf, as Windows's shells do not.
-        with command_line():
+    words = sys.argv[1:] if arguments is None else arguments
+    command = shlex.join(["eegdx", *words])
+    with command_line(), tracebacks(TRACEBACK in words):
+        try:
+            # Only where click reads sys.argv itself does it expand *.edf, as Windows does not.
             sys.exit(app.main(arguments, "eegdx", standalone_mode=False, obj=command) or 0)
-    except click.ClickException as error:
-        error.show()
-        sys.exit(BAD_INPUT)
-    except (InputError, ModelError) as error:
-        _stop(f"Error: {error}", BAD_INPUT)
-    except (OSError, ValueError) as error:  # XGBoost's failure to load is a ValueError
-        if remedy := openmp_remedy(str(error)):
-            _stop(f"Error: a library cannot load its OpenMP runtime. {remedy}.", BAD_INPUT)
-        if not isinstance(error, OSError):
-            raise
-        _stop(f"Error: {_describe(error)}", BAD_INPUT)
-    except (click.Abort, KeyboardInterrupt):
-        _stop("Stopped. Finished work is kept: repeat the command to go on.", INTERRUPTED)
+        except click.ClickException as error:
+            error.show()
+            sys.exit(BAD_INPUT)
+        except (Exception, KeyboardInterrupt) as error:
+            if not (ending := _ending(error)):
+                raise
+            show_traceback(error)
+    message, status = ending
+    if status == FAILED and TRACEBACK not in words:
+        message += f" Add {TRACEBACK} to see where it happened."
+    click.echo(message, err=True)
+    sys.exit(status)
+
+
+def _ending(error: BaseException) -> tuple[str, int] | None:
+    """Return the last message and the exit status; None for an error that nobody foresaw."""
+    if isinstance(error, click.Abort | KeyboardInterrupt):
+        return "Stopped. Finished work is kept: repeat the command to go on.", INTERRUPTED
+    if isinstance(error, InputError | ModelError):
+        return f"Error: {error}", BAD_INPUT
+    if isinstance(error, ProcessingError):
+        return f"Error: {error} Finished work is kept.", FAILED
+    if isinstance(error, MemoryError):
+        remedy = "Finished work is kept: free some memory, or give fewer --jobs."
+        return f"Error: out of memory ({str(error) or 'MemoryError'}). {remedy}", FAILED
+    # XGBoost's failure to load is a ValueError.
+    if isinstance(error, OSError | ValueError) and (install := openmp_remedy(str(error))):
+        return f"Error: a library cannot load its OpenMP runtime. {install}.", BAD_INPUT
+    if isinstance(error, OSError):
+        return f"Error: {_describe(error)}", BAD_INPUT
+    return None
 
 
 def _describe(error: OSError) -> str:
     cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if error.errno in (errno.EACCES, errno.EROFS, errno.ENOENT, errno.ENOTDIR, errno.EISDIR):
         return f"{cause}. Check the path and its permissions."
-    # NumPy reports a short write without an error number.
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or " written" in cause
-    return f"{cause}.{' Is the disk full?' * full} Finished work is kept: repeat the command."
-
-
-def _stop(message: str, status: int) -> NoReturn:
-    click.echo(message, err=True)
-    sys.exit(status)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+        return f"{cause}. Is the disk full? Finished work is kept: repeat the command."
+    return f"{cause}. Finished work is kept: repeat the command."

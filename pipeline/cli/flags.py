@@ -97,7 +97,7 @@ evaluation_flags = together(
     setting_flag(
         "--local-controls",
         "evaluation.local_controls",
-        "Also score each test site after centring on K of its own controls, who are not scored.",
+        "Also score each test site after adapting to K of its own controls, who are not scored.",
         type=int,
         metavar="K",
     ),

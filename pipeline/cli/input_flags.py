@@ -15,7 +15,7 @@ file_flags = together(
         metavar="Fp1,Fp2,...",
     ),
     setting_flag(
-        "--channel-map", "input.channel_map", "10-20 site of other labels.", metavar="A1=Fp1,..."
+        "--channel-map", "input.channel_map", "10-20 channel of other labels.", metavar="A1=Fp1,..."
     ),
     setting_flag("--unit", "input.unit", "Unit of the stored values.", metavar="V|mV|uV|nV"),
     setting_flag(
@@ -27,8 +27,8 @@ file_flags = together(
     setting_flag(
         "--recorded-reference",
         "input.recorded_reference",
-        "10-20 site that the files were recorded against.",
-        metavar="SITE|none",
+        "Electrode that the files were recorded against.",
+        metavar="CHANNEL|none",
     ),
     setting_flag(
         "--mat-variable", "input.mat_variable", "MATLAB variable with the EEG.", metavar="NAME"
@@ -75,9 +75,16 @@ file_flags = together(
     setting_flag("--encoding", "input.encoding", "Code page of a table.", metavar="cp1250|..."),
 )
 
+same_people_flag = setting_flag(
+    "--same-people",
+    "input.same_people",
+    "A subject id means the same person in every cohort, as for several visits.",
+    is_flag=True,
+)
+
 input_flags = together(
     file_flags,
-    setting_flag("--channels", "input.channels", "Use only these sites.", metavar="Fp1,Fp2,..."),
+    setting_flag("--channels", "input.channels", "Use only these channels.", metavar="Fp1,Fp2,..."),
     setting_flag(
         "--subject-column", "input.subject_column", "Column of subject ids.", metavar="NAME"
     ),
@@ -86,12 +93,7 @@ input_flags = together(
     ),
     setting_flag("--file-column", "input.file_column", "Column of file paths.", metavar="NAME"),
     setting_flag("--label-map", "input.label_map", "Class of each label.", metavar="1=AD,0=CN"),
-    setting_flag(
-        "--same-people",
-        "input.same_people",
-        "A subject id means the same person in every cohort, as for several visits.",
-        is_flag=True,
-    ),
+    same_people_flag,
     setting_flag(
         "--bids-source",
         "input.bids_source",

@@ -14,7 +14,7 @@ from eegdx.pipeline.cli import flags as shared
 def models(name: str | None, as_json: bool) -> None:
     """List the models, or the options of the one called NAME."""
     from eegdx.classifiers.catalogue import CATALOGUE
-    from eegdx.classifiers.choosing import describe_model, describe_models
+    from eegdx.classifiers.selection import describe_model, describe_models
     from eegdx.pipeline.cli.tables import show_table
 
     described = [describe_model(name)] if name else describe_models()

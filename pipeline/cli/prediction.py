@@ -12,8 +12,8 @@ from eegdx.pipeline.cli.input_flags import file_flags
 from eegdx.pipeline.errors import InputError
 
 NOTICE = "For research use only. eegdx is not a medical device, and this is not a diagnosis."
-AWAY = (
-    "The threshold belongs to another site. `eegdx adapt` centres the model on five of your own "
+OTHER_SITE = (
+    "The threshold belongs to another site. `eegdx adapt` adapts the model to five of your own "
     "healthy people. If the recordings come from the training site, add --same-site."
 )
 
@@ -130,7 +130,7 @@ def predict(saved: Path, data: tuple[Path, ...], out: Path, **flags: Any) -> Non
         ],
     )
     if table["site"][0] == "other":
-        click.echo(f"\n{AWAY}")
+        click.echo(f"\n{OTHER_SITE}")
     click.echo(f"\n{NOTICE}\nPredictions: {out}\nSummary: {out.with_suffix('.html')}")
 
 
@@ -140,7 +140,7 @@ def predict(saved: Path, data: tuple[Path, ...], out: Path, **flags: Any) -> Non
 @click.option("--out", required=True, type=PATH, metavar="MODEL2", help="Folder to save it in.")
 @saved_model_flags
 def adapt(saved: Path, controls: tuple[Path, ...], out: Path, **flags: Any) -> None:
-    """Centre a saved model on five or more of a site's own healthy people.
+    """Adapt a saved model to five or more of a site's own healthy people.
 
     MODEL is a folder, or ds004504-ad-cn, which comes with eegdx. Of a cohort with diagnoses only
     the controls are used.
@@ -152,7 +152,7 @@ def adapt(saved: Path, controls: tuple[Path, ...], out: Path, **flags: Any) -> N
     moves = zip(card.classes, card.site.shift, strict=True)
     moved = ", ".join(f"{name} {-shift:+.2f}" for name, shift in moves if shift)
     click.echo(
-        f"Centred on {card.site.controls.subjects} healthy people. The log odds move by "
+        f"Adapted to {card.site.controls.subjects} healthy people. The log odds move by "
         f"{moved or 0} (standard error {card.site.shift_error:.2f}).\nModel: {out}"
     )
 

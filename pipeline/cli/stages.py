@@ -8,7 +8,7 @@ import click
 from eegdx.classifiers.errors import ModelError
 from eegdx.pipeline.cli import flags as shared
 from eegdx.pipeline.cli.flags import PATH, Flags, open_run, run_options, settings_from
-from eegdx.pipeline.cli.input_flags import input_flags
+from eegdx.pipeline.cli.input_flags import input_flags, same_people_flag
 
 if TYPE_CHECKING:
     from eegdx.pipeline.api import Run
@@ -109,6 +109,7 @@ def features(folder: Path, export: Path | None, **flags: Any) -> None:
     metavar="RUN",
     help="Train on this whole cohort and test on that run or DATA, instead of --cv.",
 )
+@same_people_flag
 @shared.recipe_flags
 @shared.strict_flag
 @shared.training_flags

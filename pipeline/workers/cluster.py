@@ -9,8 +9,9 @@ from pathlib import Path
 from threading import Event, Thread
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.workers.gpus import Seat, seat_among
+from eegdx.pipeline.workers.gpus import GpuSlot, slot_among
 from eegdx.pipeline.workers.progress import say
 from eegdx.pipeline.workers.shared_files import announcements, wait_until_visible
 
@@ -24,13 +25,13 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            '--scheduler needs Dask. In the eegdx checkout, run: pip install ".[dask]"'
+            f'{argument("scheduler")} needs Dask. In the eegdx checkout, run: pip install ".[dask]"'
         ) from None
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            f"{argument('scheduler', address)}: no Dask scheduler answers there ({error}). "
             "Give the address that `dask scheduler` printed, such as tcp://host:8786."
         ) from None
 
@@ -56,7 +57,8 @@ def run_on_cluster(
                 if deserted.is_set():
                     cause = f"no worker for {minutes:g} minutes ({WAIT_VARIABLE} sets how long)"
                 raise InputError(
-                    f"--scheduler {address}: {cause}. Finished work is kept: repeat the command."
+                    f"{argument('scheduler', address)}: {cause}. "
+                    "Finished work is kept: repeat the command."
                 ) from None
 
 
@@ -77,11 +79,11 @@ def count_workers(address: str) -> int:
         return len(client.nthreads())
 
 
-def worker_seat() -> Seat:
+def worker_slot() -> GpuSlot:
     """Return the place of the Dask worker that calls this among those of its host."""
     from distributed import get_client, get_worker
 
-    return seat_among(get_worker().address, get_client().nthreads())
+    return slot_among(get_worker().address, get_client().nthreads())
 
 
 def _patience_minutes() -> float:

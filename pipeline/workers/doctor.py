@@ -1,11 +1,14 @@
 """What this machine can run, and the remedy for what it cannot."""
 
+import math
 import os
 import platform
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import metadata
 from importlib.util import find_spec
 
+from eegdx.pipeline.workers.gpus import probe_devices
 from eegdx.pipeline.workers.memory import WORKER_BYTES, free_bytes
 from eegdx.pipeline.workers.openmp import NEED_OPENMP, import_failure
 from eegdx.pipeline.workers.pool import Workers
@@ -13,7 +16,7 @@ from eegdx.pipeline.workers.progress import rough_time
 
 #: For each extra, what it is for and the modules that it brings.
 EXTRAS = {
-    "dask": ("--scheduler", ("distributed",)),
+    "dask": ("clusters", ("distributed",)),
     "formats": ("the rarer file formats", ("antio", "curryreader", "defusedxml", "mffpy", "neo")),
 }
 # AD against controls in ds004504: 65 folds of 80 epochs, each of about 3,500 windows in 32s.
@@ -59,6 +62,7 @@ def examine(workers: Workers, *, benchmark: bool = False) -> Iterator[Finding]:
             yield Finding("Libraries", *failure, fatal=name != "xgboost")
     if not any(failures[name] for name in NEED_OPENMP):
         yield Finding("OpenMP", "LightGBM and XGBoost load")
+    yield from _xgboost_clash()
     for extra, (purpose, modules) in EXTRAS.items():
         if all(map(find_spec, modules)):
             yield Finding(f"Extra {extra}", "installed")
@@ -84,6 +88,19 @@ def _memory(workers: Workers) -> Finding:
     return Finding("Memory", text, remedy, fatal=free < need)
 
 
+def _xgboost_clash() -> Iterator[Finding]:
+    """pip does not notice that these two install the same files."""
+    try:
+        both = " and ".join(f"{x} {metadata.version(x)}" for x in ("xgboost", "xgboost-cpu"))
+    except metadata.PackageNotFoundError:
+        return
+    yield Finding(
+        "XGBoost",
+        f"{both} are both installed, and overwrite each other's files",
+        "Run: pip uninstall xgboost xgboost-cpu, and then: pip install xgboost-cpu",
+    )
+
+
 def _compiler() -> Finding:
     from eegdx.dicenet.compiler import BuildError, load_library
 
@@ -101,23 +118,27 @@ def _compiler() -> Finding:
 
 
 def _device(workers: Workers, benchmark: bool) -> Iterator[Finding]:
-    from eegdx.classifiers.training.devices import probe_device, time_dicenet_step
-    from eegdx.pipeline.workers.gpus import gpu_count
-
-    probe = probe_device(workers.device)
-    gpus = gpu_count(workers.device) if probe.device.type != "cpu" else 0
-    text = probe.description + (f", one of {gpus}" if gpus > 1 else "")
-    if probe.problem:
-        text += f", because {probe.problem}"
-    elif gpus:
-        text += "; a trial operation came out right"
-    yield Finding("Device", text, probe.remedy, bool(probe.problem) and workers.device != "auto")
+    probes = probe_devices(workers.device)
+    gpus = [probe.device for probe in probes if probe.device.type != "cpu"]
+    for probe in probes:
+        if not probe.problem:
+            trial = "; a trial operation came out right" if probe.device in gpus else ""
+            yield Finding("Device", probe.description + trial)
+        elif gpus:
+            yield Finding("Device", f"a GPU is left out, because {probe.problem}", probe.remedy)
+        else:
+            text = f"{probe.description}, because {probe.problem}"
+            yield Finding("Device", text, probe.remedy, fatal=workers.device != "auto")
     if benchmark:
-        step, at_once = time_dicenet_step(probe.device), gpus or workers.processes(2 * WORKER_BYTES)
-        loso = rough_time(step * FOLD_STEPS * -(-LOSO_FOLDS // at_once))
+        from eegdx.classifiers.training.devices import time_dicenet_step
+
+        device = gpus[0] if gpus else probes[0].device
+        step, at_once = time_dicenet_step(device), len(gpus) or workers.processes(2 * WORKER_BYTES)
+        loso = rough_time(step * FOLD_STEPS * math.ceil(LOSO_FOLDS / at_once))
+        if device.type == "cuda":
+            loso += ", or less in stacks,"
         yield Finding("DICE-net step", f"{1000 * step:.1f} ms at batch 32")
         yield Finding(
             "DICE-net LOSO",
-            f"roughly {loso}{', or less in stacks,' * (probe.device.type == 'cuda')} for "
-            f"{LOSO_FOLDS} people of 13 minutes, {at_once} at a time",
+            f"roughly {loso} for {LOSO_FOLDS} people of 13 minutes, {at_once} at a time",
         )

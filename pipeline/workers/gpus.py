@@ -1,30 +1,34 @@
-"""Dealing a machine's GPUs to its workers, whether they are local processes or Dask's."""
+"""Assigning a machine's GPUs to its workers, whether they are local processes or Dask's."""
 
 import itertools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
+if TYPE_CHECKING:
+    from eegdx.classifiers.training.devices import DeviceProbe
+
 
 @dataclass(frozen=True)
-class Seat:
+class GpuSlot:
     """A worker's ``number`` among the ``workers`` of its host."""
 
     number: int = 0
     workers: int = 1
 
-    def device(self, asked: str) -> str:
-        """Return this worker's GPU, where the device that was ``asked`` for leaves a choice."""
-        gpus = gpu_count(asked)
-        return f"cuda:{self.number % gpus}" if gpus > 1 else asked
+    def device(self, gpus: Sequence[str]) -> str:
+        """Return this worker's among some GPUs, which are assigned in turn."""
+        return gpus[self.number % len(gpus)]
 
-    def share(self, asked: str) -> float:
+    def share(self, gpus: int | str) -> float:
         """Return the part of a GPU's memory that is a worker's, on the most crowded one."""
-        return 1 / -(-self.workers // gpu_count(asked))
+        return 1 / math.ceil(self.workers / (gpu_count(gpus) if isinstance(gpus, str) else gpus))
 
 
 def gpu_count(asked: str) -> int:
@@ -36,15 +40,28 @@ def gpu_count(asked: str) -> int:
     return torch.cuda.device_count() if torch.cuda.is_available() else 1
 
 
-def seat_among(worker: str, every_worker: Iterable[str]) -> Seat:
-    """Seat a Dask worker by the order of the addresses on its host."""
+def device_names(asked: str) -> list[str]:
+    """Return each GPU that the work is spread over, or ``asked`` where it leaves no choice."""
+    count = gpu_count(asked)
+    return [f"cuda:{number}" for number in range(count)] if count > 1 else [asked]
+
+
+def probe_devices(asked: str) -> list["DeviceProbe"]:
+    """Try every device that the work is spread over. The process then holds memory on each."""
+    from eegdx.classifiers.training.devices import probe_device
+
+    return [probe_device(name) for name in device_names(asked)]
+
+
+def slot_among(worker: str, every_worker: Iterable[str]) -> GpuSlot:
+    """Number a Dask worker by the order of the addresses on its host."""
     host = worker.rpartition(":")[0]
     neighbours = sorted({worker, *(x for x in every_worker if x.rpartition(":")[0] == host)})
-    return Seat(neighbours.index(worker), len(neighbours))
+    return GpuSlot(neighbours.index(worker), len(neighbours))
 
 
 @cache
-def seat_folder() -> TemporaryDirectory[str]:
+def slot_folder() -> TemporaryDirectory[str]:
     """Return the folder in which this process's local workers claim their numbers."""
     return TemporaryDirectory(prefix="eegdx-", ignore_cleanup_errors=True)
 
@@ -60,3 +77,7 @@ def claim_number(folder: str) -> tuple[int, FileLock]:
             continue
         break
     return number, lock
+
+
+seat_folder = slot_folder
+Seat = GpuSlot

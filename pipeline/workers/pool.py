@@ -9,17 +9,18 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any, TypeVar
 
-from eegdx.classifiers.arguments import command_line, on_command_line
+from eegdx.classifiers.arguments import argument, command_line, on_command_line
 from eegdx.classifiers.entry import Runtime
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.workers.cluster import connect, count_workers, run_on_cluster, worker_seat
-from eegdx.pipeline.workers.gpus import Seat, claim_number
+from eegdx.pipeline.workers.cluster import connect, count_workers, run_on_cluster, worker_slot
+from eegdx.pipeline.workers.gpus import GpuSlot, claim_number, device_names
 from eegdx.pipeline.workers.memory import WORKER_BYTES, jobs_that_fit
-from eegdx.pipeline.workers.progress import say, track
+from eegdx.pipeline.workers.progress import say, track, warn
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -28,6 +29,8 @@ Result = TypeVar("Result")
 FRESH_WORKERS_PER_BATCH = sys.platform == "darwin"
 # Fits seed process-wide generators, so a threaded cluster worker takes one job at a time.
 _one_job_at_a_time = threading.RLock()
+# Variables that appear on the way, and are no reason to start new workers.
+_SET_BY_LIBRARIES = ("KMP_", "CUBLAS_WORKSPACE_CONFIG", "TORCHINDUCTOR_", "PYTEST_CURRENT_TEST")
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ class Workers:
         Where networks train: ``auto``, ``cpu``, ``mps``, ``cuda`` or ``cuda:N``.
     scheduler : str, optional
         Address of a Dask scheduler whose workers share this file system.
+    gpus : tuple of str
+        The only GPUs of this machine that ``auto`` and ``cuda`` use, such as ``("cuda:1",)``. By
+        default, all that work.
 
     Examples
     --------
@@ -57,12 +63,15 @@ class Workers:
     threads: int = 1
     device: str = "auto"
     scheduler: str | None = None
+    gpus: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
-            raise InputError(f"--jobs {self.jobs}: give 1 or more, or -1 for one per core.")
+            raise InputError(
+                f"{argument('jobs', self.jobs)}: give 1 or more, or -1 for one per core."
+            )
         if self.threads < 1:
-            raise InputError(f"--threads {self.threads}: give 1 or more.")
+            raise InputError(f"{argument('threads', self.threads)}: give 1 or more.")
 
     def check(self) -> None:
         """Raise an error now, before any work, if the scheduler or the device is not there."""
@@ -108,7 +117,7 @@ class Workers:
         if not (self.jobs or self.scheduler) and processes < min(len(jobs), self.processes(1)):
             say(
                 f"{description}: a job may take {job_bytes / 1e9:.1f} GB, so free memory allows "
-                f"{processes} at a time. --jobs overrides this."
+                f"{processes} at a time. {argument('jobs')} overrides this."
             )
         finished = self._run(function, jobs, processes)
         results = dict(track(finished, len(jobs), description, processes))
@@ -125,11 +134,21 @@ class Workers:
 
             get_reusable_executor(reuse=True).shutdown()
 
-    def seat(self, seats: str = "") -> Seat:
-        """Return the place of the worker that calls this; ``seats`` is as for ``runtime``."""
+    def gpu_slot(self, folder: str = "") -> GpuSlot:
+        """Return the place of the worker that calls this among those of its host.
+
+        Parameters
+        ----------
+        folder : str
+            Where local workers claim their numbers.
+        """
         if self.scheduler:
-            return worker_seat()
-        return Seat(claim_number(seats)[0]) if seats else Seat()
+            return worker_slot()
+        return GpuSlot(claim_number(folder)[0]) if folder else GpuSlot()
+
+    def seat(self, seats: str = "") -> GpuSlot:
+        """Return ``gpu_slot(seats)``. This is its earlier name."""
+        return self.gpu_slot(seats)
 
     def runtime(self, uses_torch: bool, seats: str = "") -> Runtime:
         """Return how the worker that calls this is to run a fit.
@@ -139,11 +158,14 @@ class Workers:
         uses_torch : bool
             Whether the model takes a device.
         seats : str
-            The folder through which local workers deal several GPUs among themselves.
+            The ``folder`` of ``gpu_slot``, through which local workers share out several GPUs.
         """
         device = self.device if uses_torch else "cpu"
-        if device in ("auto", "cuda") and (self.scheduler or seats):
-            device = self.seat(seats).device(device)
+        if device in ("auto", "cuda") and (self.scheduler or self.gpus or seats):
+            device = self.gpu_slot(seats).device(self.gpus or device_names(device))
+            # The probe before the first fold reached only one of a cluster's workers.
+            if self.scheduler and device != self.device and not _works(device):
+                device = self.device
         return Runtime(device=device, threads=self.threads)
 
     def _run(
@@ -166,7 +188,7 @@ class Workers:
             "loky",
             inner_max_num_threads=self.threads,
             initializer=_follow_parent,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), _surroundings()),
         ):
             parallel = joblib.Parallel(
                 # joblib runs a single job in this process, which cannot be made fresh.
@@ -181,10 +203,20 @@ class Workers:
         except TerminatedWorkerError:
             raise InputError(
                 "a worker process was killed, most often for lack of memory. Finished work is "
-                "kept: repeat the command with fewer --jobs."
+                f"kept: repeat the command with fewer {argument('jobs')}."
             ) from None
         if FRESH_WORKERS_PER_BATCH:
             self.release()
+
+
+@cache
+def _works(gpu: str) -> bool:
+    from eegdx.classifiers.training.devices import probe_device
+
+    probe = probe_device(gpu)
+    if probe.problem:
+        warn(f"{gpu} is left out, because {probe.problem}. {probe.remedy}.")
+    return not probe.problem
 
 
 def _find_device(workers: Workers) -> None:
@@ -209,8 +241,16 @@ def _thread_pools(_modules_loaded: int) -> Any:
     return ThreadpoolController()
 
 
-def _follow_parent(pid: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it, so that no orphan goes on training."""
+def _surroundings() -> tuple[Path, dict[str, str]]:
+    """What a worker inherits when it starts, and a user's code may read."""
+    return Path.cwd(), {k: v for k, v in os.environ.items() if not k.startswith(_SET_BY_LIBRARIES)}
+
+
+def _follow_parent(pid: int, _inherited: object) -> None:
+    """Leave Ctrl-C to the parent, and end with it, so that no orphan goes on training.
+
+    joblib starts new workers when an argument changes, which is all that the second is for.
+    """
     import psutil
 
     def watch() -> None:

@@ -1,11 +1,14 @@
 """Progress and notices on standard error: a bar on a terminal, sparse lines in a log."""
 
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import TypeVar
 
 from rich.console import Console
+
+from eegdx.pipeline.workers.tracebacks import show_traceback
 
 T = TypeVar("T")
 LOG_INTERVAL_S = 20
@@ -20,7 +23,8 @@ def say(message: str, style: str | None = None) -> None:
 
 
 def warn(message: str) -> None:
-    """Print a line that the user should not miss."""
+    """Print a line that the user should not miss, after any traceback that was asked for."""
+    show_traceback(sys.exception())
     say(f"Warning: {message}", "yellow")
 
 

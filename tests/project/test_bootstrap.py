@@ -72,3 +72,41 @@ def test_an_environment_left_without_pip_is_made_again(host, tmp_path):
     host.has_ensurepip = True
     host.start(["install"])
     assert (tmp_path / "lib" / "site-packages" / "pip").is_dir()
+
+
+def put_torch(folder, version):
+    for name in ("pip", "torch", f"torch-{version}.dist-info"):
+        (folder / "lib" / "site-packages" / name).mkdir(parents=True)
+    (folder / "python").touch()
+
+
+@pytest.mark.parametrize(
+    ("build", "index"),
+    [
+        ("cu126", ["https://download.pytorch.org/whl/cu126"]),
+        ("file:///wheels", ["file:///wheels"]),
+        ("pypi", []),
+    ],
+)
+def test_the_chosen_torch_is_installed_first_and_once(host, build, index):
+    host.start(["demo", "--torch", build, "--out", "here"])
+    host.start([f"--torch={build}", "demo"])
+    torch, ours, demo, _ = host.calls
+    assert [word for word in torch if "://" in word] == index and torch[-1].startswith("torch==")
+    assert not any(word.startswith("torch") for word in ours)
+    assert demo[-3:] == ["demo", "--out", "here"]
+
+
+def test_a_torch_that_is_there_stays_until_another_is_chosen(host, tmp_path):
+    put_torch(tmp_path, "2.14.0+cu128")
+    host.start(["install"])
+    assert [word for word in host.calls[0] if word.startswith("torch")] == ["torch==2.14.0+cu128"]
+    host.calls.clear()
+    host.start(["install", "--torch", "cpu"])
+    assert {"--force-reinstall", "https://download.pytorch.org/whl/cpu"} < {*host.calls[0]}
+
+
+def test_an_unknown_torch_build_installs_nothing(host):
+    with pytest.raises(SystemExit, match="such as cu126"):
+        host.start(["install", "--torch", "cuda"])
+    assert host.calls == []

@@ -96,6 +96,22 @@ def test_determinism_is_set_for_a_fit_only():
     assert flags() == (False, False)
 
 
+def test_attention_takes_the_kernel_whose_backward_pass_repeats():
+    def kernel():
+        x = torch.ones(1, 2, 4, 8, requires_grad=True)
+        return torch.nn.functional.scaled_dot_product_attention(x, x, x).grad_fn.name()
+
+    with devices.deterministic_kernels():
+        assert "Attention" not in kernel() and not torch.backends.cuda.mem_efficient_sdp_enabled()
+    assert "FlashAttention" in kernel()
+
+
+def test_the_first_gpu_that_works_is_taken(monkeypatch):
+    pretend(monkeypatch, 3, mps=False)
+    monkeypatch.setattr(devices, "_failure_on", lambda device: device.index == 0 and "too old")
+    assert resolve_device("auto") == resolve_device("cuda") == torch.device("cuda:1")
+
+
 def test_a_dicenet_step_is_timed_without_touching_the_callers_random_state():
     before = torch.get_rng_state()
     assert devices.time_dicenet_step("cpu", seconds=0) > 0

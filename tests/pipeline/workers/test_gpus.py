@@ -1,5 +1,6 @@
 """Several GPUs, or one that fails, as far as mocks can show them."""
 
+import itertools
 import os
 import time
 from collections import Counter
@@ -21,7 +22,7 @@ from eegdx.pipeline.validation.cross_validation import cross_validate
 from eegdx.pipeline.validation.dataset import Dataset, Example
 from eegdx.pipeline.validation.placement import Placement, choose_device
 from eegdx.pipeline.validation.protocols import Member, Protocol
-from eegdx.pipeline.workers import gpus, pool
+from eegdx.pipeline.workers import doctor, gpus, pool
 from eegdx.pipeline.workers.pool import Workers
 
 DICENET = ModelSetup.from_entry(CATALOGUE["dicenet"])
@@ -70,6 +71,7 @@ def witness(meeting=None):
 def four_gpus(monkeypatch):
     """Returns the devices that were tried. Jobs run in this process, where the mocks are."""
     tried = []
+    pool._works.cache_clear()
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
     monkeypatch.setattr(devices, "_failure_on", lambda device: tried.append(str(device)))
@@ -92,7 +94,7 @@ def test_stacks_hold_each_fold_once_and_leave_no_gpu_idle():
 
 def test_a_cluster_of_16_gpus_uses_16(four_gpus, monkeypatch):
     monkeypatch.setattr(pool, "count_workers", lambda _: 16)
-    monkeypatch.setattr(pool, "worker_seat", lambda: gpus.Seat(3, 4))
+    monkeypatch.setattr(pool, "worker_slot", lambda: gpus.GpuSlot(3, 4))
     results = cross_validate(witness(), *cohort(65), Workers(scheduler="mock"))
     assert Counter(result.facts["stack"] for result in results) == {4: 15 * 4, 5: 5}
     assert set(four_gpus) == {"cuda:3", "released"}  # the probe keeps to its worker's own GPU
@@ -128,6 +130,37 @@ def test_a_gpu_that_fails_is_named_once_with_its_remedy(four_gpus, monkeypatch, 
         cross_validate(witness(), *cohort(4), Workers(device="cuda"))
 
 
+@pytest.fixture(params=[0, 2])
+def failing_gpu(request, four_gpus, monkeypatch):
+    monkeypatch.setattr(
+        devices, "_failure_on", lambda gpu: gpu.index == request.param and "too old"
+    )
+    return f"cuda:{request.param}"
+
+
+@pytest.mark.parametrize("device", ["auto", "cuda"])
+def test_whichever_gpu_fails_is_left_out(failing_gpu, monkeypatch, capsys, device):
+    numbers = itertools.count()
+    monkeypatch.setattr(pool, "claim_number", lambda _: (next(numbers), None))
+    results = cross_validate(witness(), *cohort(6), Workers(device=device))
+    used = Counter(result.facts["device"] for result in results)
+    assert failing_gpu not in used and list(used.values()) == [2, 2, 2]
+    assert capsys.readouterr().err.count(f"{failing_gpu}: too old") == 1
+
+
+def test_a_dask_worker_leaves_its_failing_gpu(failing_gpu, monkeypatch, capsys):
+    monkeypatch.setattr(pool, "worker_slot", lambda: gpus.GpuSlot(int(failing_gpu[-1]), 4))
+    device = devices.resolve_device(Workers(scheduler="mock").runtime(True).device)
+    assert device.type == "cuda" and str(device) != failing_gpu
+    assert f"{failing_gpu} is left out" in capsys.readouterr().err
+
+
+def test_the_doctor_tries_every_gpu(failing_gpu):
+    findings = list(doctor._device(Workers(), benchmark=False))
+    (problem,) = (finding for finding in findings if finding.remedy)
+    assert len(findings) == 4 and f"{failing_gpu}: too old" in problem.text and not problem.fatal
+
+
 def test_local_workers_get_a_gpu_each_and_then_let_go(tmp_path):
     class SeeingTwoGpus(Workers):
         def runtime(self, *arguments):
@@ -142,8 +175,14 @@ def test_local_workers_get_a_gpu_each_and_then_let_go(tmp_path):
 
 def test_each_dask_worker_of_a_host_gets_its_own_gpu(four_gpus):
     addresses = ["tcp://b:2", "tcp://a:7", "tcp://b:1", "tcp://a:9", "tcp://b:3"]
-    dealt = [gpus.seat_among(name, addresses).device("auto") for name in addresses]
-    assert dealt == ["cuda:1", "cuda:0", "cuda:0", "cuda:1", "cuda:2"]
+    slots = [gpus.slot_among(name, addresses) for name in addresses]
+    assert [slot.device(gpus.device_names("auto")) for slot in slots] == [
+        "cuda:1",
+        "cuda:0",
+        "cuda:0",
+        "cuda:1",
+        "cuda:2",
+    ]
 
 
 def test_a_long_fit_is_forecast_from_its_steps(monkeypatch):

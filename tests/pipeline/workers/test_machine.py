@@ -19,7 +19,7 @@ from eegdx.pipeline.cli import main, stages
 from eegdx.pipeline.store import outputs
 from eegdx.pipeline.store.cache import CacheEntry
 from eegdx.pipeline.workers import doctor, memory, openmp, progress, shared_files
-from eegdx.pipeline.workers.parcel import Parcel
+from eegdx.pipeline.workers.payload import Payload
 
 GB = 10**9
 NO_LIBOMP = "dlopen(lib_lightgbm.dylib, 0x0006): Library not loaded: @rpath/libomp.dylib"
@@ -105,6 +105,33 @@ def test_the_doctor_passes_a_machine_with_mere_drawbacks(monkeypatch):
     assert "Choose from" in eegdx("doctor", "--device", "cuda:99", status=2).out
 
 
+@pytest.mark.parametrize("installed", [["xgboost"], ["xgboost-cpu"], ["xgboost", "xgboost-cpu"]])
+def test_the_doctor_names_two_xgboosts(tmp_path, monkeypatch, installed):
+    for name in installed:
+        (folder := tmp_path / f"{name.replace('-', '_')}-3.0.dist-info").mkdir()
+        (folder / "METADATA").write_text(f"Name: {name}\nVersion: 3.0\n", encoding="ascii")
+    monkeypatch.setattr(doctor, "import_failure", lambda name: name == "torch" and ("no", "torch"))
+    monkeypatch.setattr(sys, "path", [str(tmp_path)])
+    found = [x.text for x in doctor.examine(Workers(jobs=1)) if x.topic == "XGBoost"]
+    assert len(found) == len(installed) - 1
+    assert all("xgboost 3.0 and xgboost-cpu 3.0" in text for text in found)
+
+
+def test_workers_follow_a_change_of_folder_or_environment(tmp_path, monkeypatch):
+    def seen():
+        return Workers(jobs=2).call(lambda _: (os.environ["BAND"], Path.cwd(), os.getpid()), 0)
+
+    monkeypatch.setenv("BAND", "theta")
+    first = seen()[2]
+    seen()
+    assert psutil.pid_exists(first)
+    monkeypatch.setenv("BAND", "alpha")
+    assert seen()[0] == "alpha"
+    monkeypatch.chdir(tmp_path)
+    assert seen()[1] == tmp_path.resolve()
+    Workers().release()
+
+
 def test_windows_gets_its_wildcards_expanded(tmp_path, monkeypatch):
     def given(data, *_):
         raise SystemExit(" ".join(sorted(map(str, data))))
@@ -159,7 +186,7 @@ def test_a_path_that_nfs_remembers_as_missing_is_looked_up_again(tmp_path, monke
 
 
 def test_a_worker_unpacks_a_shared_value_once():
-    one, other = Parcel([1]), Parcel([2])
+    one, other = Payload([1]), Payload([2])
     first, again, changed = (pickle.loads(pickle.dumps(x)).value for x in (one, one, other))
     assert first is again and (first, changed) == ([1], [2])
 
