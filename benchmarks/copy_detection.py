@@ -100,7 +100,7 @@ def main() -> None:
                 for change, copy in exports(raw.get_data(names), raw.info["sfreq"], names):
                     tried[change] += 1
                     in_run[change] += bool(duplicates.find_duplicates({"a": own, "b": copy}))
-                    on_card[change] += duplicates.has_copy([copy], [shortened(own)])
+                    on_card[change] += duplicates.among_known([copy], [shortened(own)])[0]
     for change, count in tried.items():
         print(f"{change}: of {count}, {in_run[change]} in a run, {on_card[change]} by a card")
     groups = duplicates.find_duplicates(signatures, every_pair=True)

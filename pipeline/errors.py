@@ -28,9 +28,9 @@ def failures_named(file: object, *expected: type[Exception]) -> Iterator[None]:
     """Turn all errors but ``InputError`` and the ``expected`` ones into a ``ProcessingError``."""
     try:
         yield
-    except (InputError, ProcessingError, *expected):
-        raise
     except Exception as error:
+        if isinstance(error, (InputError, ProcessingError, *expected)):
+            raise
         raise ProcessingError.of(file, error) from error
 
 

@@ -48,11 +48,12 @@ def find_duplicates(signatures: Mapping[str, str], *, every_pair: bool = False) 
     return [group for group in groups.values() if len(group) > 1]
 
 
-def has_copy(signatures: Sequence[str], known: Sequence[str]) -> bool:
-    """Say whether any of some signals is among the `known` ones of a model's card."""
-    numbered = {str(number): text for number, text in enumerate([*known, *signatures])}
-    groups = find_duplicates(numbered, every_pair=True) if known and signatures else []
-    return any(int(group[0]) < len(known) <= int(group[-1]) for group in groups)
+def among_known(signatures: Sequence[str], known: Sequence[str]) -> list[bool]:
+    """Say of each signal whether it is a copy of one that a model's card knows."""
+    numbered = {str(n): text for n, text in enumerate([*known, *signatures]) if text}
+    groups = find_duplicates(numbered, every_pair=True) if known else []
+    copies = {int(n) for group in groups if int(group[0]) < len(known) for n in group}
+    return [len(known) + n in copies for n in range(len(signatures))]
 
 
 def copies_to_leave_out(copies: Mapping[str, Recording]) -> dict[str, str]:

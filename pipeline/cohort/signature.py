@@ -32,7 +32,7 @@ _PEAK_HZ = 7.0
 _PAIR_BAND_HZ = (3.0, 25.0)
 _PAIR_RADIUS_S = 0.35
 _PAIR_LAGS_S = 0.06 * np.r_[-9:0, 1:10].reshape(2, 9)
-_ENVELOPE_HZ = 100
+_ENVELOPE_HZ = 64
 _WEIGHTS = np.cos(np.outer([2.4, 1.1], np.arange(len(CHANNELS)) ** 2))
 
 _EXCERPT_LANDMARKS = 40  # about half a minute
@@ -118,7 +118,8 @@ def _pair_landmarks(
     for pair in PAIRS:
         one, other = pair.split("-")
         if one in spectra and other in spectra and inside.any():
-            envelope = np.abs(fft.ifft(spectra[one] - spectra[other], n_envelope)[:n])
+            difference = (spectra[one] - spectra[other]).astype(np.complex64)  # twice as fast
+            envelope = np.abs(fft.ifft(difference, n_envelope)[:n]).astype(float)
             _, times = _peaks(envelope, round(_PAIR_RADIUS_S * rate))
             around = np.interp(times[:, None, None] + _PAIR_LAGS_S * rate, np.arange(n), envelope)
             yield pair, _landmarks(times / rate, np.diff(around).reshape(-1, 16) > 0)

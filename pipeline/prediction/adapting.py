@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eegdx.classifiers.model import Model
-from eegdx.pipeline.cohort.duplicates import find_duplicates, has_copy
+from eegdx.pipeline.cohort.duplicates import find_duplicates
 from eegdx.pipeline.cohort.signature import shortened
 from eegdx.pipeline.cohort.tasks import CONTROL
 from eegdx.pipeline.errors import InputError
@@ -115,9 +115,6 @@ def control_scores(
     return ControlScores(location=tuple(means.tolist()), sd=float(sd), subjects=len(probabilities))
 
 
-centre_of = control_scores
-
-
 def usable_controls(card: ModelCard, people: Iterable[list[Prepared]]) -> list[list[Prepared]]:
     """Return the people and recordings that a model can be adapted to, and say who cannot."""
     kept = []
@@ -195,7 +192,7 @@ def _caveats(card: ModelCard, controls: list[list[Prepared]]) -> Iterable[str]:
         found = card.site.screen.objections(item.profile, card.channels, short=item.short)
         if found:
             yield f"{item.recording.file} was used, but {'; '.join(found)}."
-        if has_copy([item.signature], card.training_signatures):
+        if item.used_to_train:
             yield (
                 f"{item.recording.file} was used to train the model, which scores it better than "
                 "a new control. That biases the shift: adapt to other recordings."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegdx.classifiers.arguments import argument
-from eegdx.pipeline.cohort.duplicates import has_copy
+from eegdx.pipeline.cohort.duplicates import among_known
 from eegdx.pipeline.prediction.card import ModelCard
 from eegdx.pipeline.prediction.conformal import SITE_SHIFT_SDS, calibrated, conformal_set, margins
 from eegdx.pipeline.prediction.prepare import Prepared, Remark, mean_probabilities
@@ -30,7 +30,7 @@ class Answer:
     possible : the conformal set; every class for someone whom the calibration does not cover.
     reasons : why the model abstains; empty if it answers.
     covered : whether the person is like those that the probabilities were calibrated on.
-    used_to_adapt, used_to_train : whether the model has seen one of these very recordings.
+    used_to_adapt : whether the model was adapted to one of these very recordings.
     """
 
     recordings: list[Prepared]
@@ -42,7 +42,10 @@ class Answer:
     reasons: list[Remark]
     covered: bool
     used_to_adapt: bool
-    used_to_train: bool
+
+    @property
+    def used_to_train(self) -> bool:
+        return any(item.used_to_train for item in self.recordings)
 
     @property
     def reason(self) -> str:
@@ -93,7 +96,7 @@ def answer_for(
         kept = conformal_set(probabilities, card.held_out, level, allowance(card, same_site))
         possible = tuple(name for name, keep in zip(classes, kept, strict=True) if keep)
         reasons = [_uncertain(card, possible, level)] if len(possible) > 1 else []
-    signatures = [item.signature for item in recordings if item.signature]
+    controls = card.site.fingerprints if card.site else ()
     return Answer(
         recordings,
         objections,
@@ -103,8 +106,7 @@ def answer_for(
         possible,
         reasons=list(dict.fromkeys(reasons)),
         covered=covered,
-        used_to_adapt=has_copy(signatures, card.site.fingerprints if card.site else ()),
-        used_to_train=has_copy(signatures, card.training_signatures),
+        used_to_adapt=any(among_known([item.signature for item in recordings], controls)),
     )
 
 

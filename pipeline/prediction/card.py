@@ -1,8 +1,8 @@
 """``model.json``: all that a saved model knows besides its weights."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.tasks import CONTROL
@@ -119,7 +119,7 @@ class ModelCard(_Record):
     groups: tuple[Group, ...]
     channels: tuple[str, ...]
     sfreq: float | None
-    cleaning: CleaningSettings
+    cleaning: Annotated[CleaningSettings, BeforeValidator(CleaningSettings.complete_stored)]
     input: str
     cohort: str
     simulated: bool

@@ -20,6 +20,7 @@ from eegdx.pipeline.cleaning import clean_recording
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort import Recording, load_recording, read_cohort
+from eegdx.pipeline.cohort.duplicates import among_known
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError, failures_named, without_file
 from eegdx.pipeline.prediction.profile import FREQUENCIES_HZ, PIECE_S, Profile, profile_of
@@ -78,6 +79,7 @@ class Prepared:
     readable: bool = True
     faults: list[Remark] = field(default_factory=list)
     signature: str = ""
+    used_to_train: bool = False
     quality: Quality | None = None
     profile: Profile | None = None
     windows: np.ndarray | None = None
@@ -128,7 +130,11 @@ def prepare_people(
         jobs = [_PreparationJob(recording, *shared) for person in batch for recording in person]
         title = f"Cleaning people {start + 1} to {start + len(batch)} of {len(people)}"
         job_bytes = cleaning_bytes(job.recording for job in jobs)
-        done = iter(workers.map(_prepare, jobs, title, job_bytes=job_bytes))
+        results = workers.map(_prepare, jobs, title, job_bytes=job_bytes)
+        known = among_known([item.signature for item, _ in results], model.card.training_signatures)
+        for (item, _), used_to_train in zip(results, known, strict=True):
+            item.used_to_train = used_to_train
+        done = iter(results)
         for person in batch:
             yield [_scored(model, *next(done)) for _ in person]
 

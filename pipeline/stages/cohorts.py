@@ -90,15 +90,6 @@ def exclude(recording: Recording, reason: str) -> Exclusion:
     )
 
 
-def check_no_overlap(train: CleanedCohort, test: CleanedCohort, task: Task) -> None:
-    """Refuse a test cohort that shares a recording with the training one."""
-    from eegdx.pipeline.cohort.duplicates import find_duplicates
-
-    items = [*train.taking_part(task), *test.taking_part(task)]
-    if copies := find_duplicates({str(n): item.fingerprint for n, item in enumerate(items)}):
-        raise InputError(f"the test cohort repeats {len(copies)} training recordings.")
-
-
 def check_test_run(
     train: RunFolder, test: RunFolder, task: Task, workers: Workers, *, same_people: bool
 ) -> None:

@@ -86,6 +86,3 @@ def adapted_tables(
     return adaptation.with_local_controls(
         tables, classes, control, locations, record.sites, record.local_controls, record.seed
     )
-
-
-centred_record, centred_tables = adapted_record, adapted_tables

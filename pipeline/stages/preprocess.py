@@ -16,7 +16,7 @@ from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.stages import copies
 from eegdx.pipeline.stages.cohorts import Data, Listing, exclude, list_cohorts, shared_id_warnings
 from eegdx.pipeline.store.cache import CacheEntry
-from eegdx.pipeline.store.folder import RunFolder
+from eegdx.pipeline.store.folder import RunFolder, is_read_only
 from eegdx.pipeline.store.records import CleanedCohort, CleanedRecording
 from eegdx.pipeline.store.results import write_results
 from eegdx.pipeline.store.revisions import REVISIONS
@@ -77,6 +77,12 @@ def renew_signals(run: RunFolder, workers: Workers) -> None:
     """Clean again what an earlier version cleaned, unless the files are gone."""
     cohort = run.cohort
     if not cohort.outdated:
+        return
+    if is_read_only(run.folder):
+        warn(
+            f"an earlier version of eegdx cleaned the signals of {run.folder}, which is read-only. "
+            "Results from them are marked as that version's."
+        )
         return
     if gone := [
         item.recording.file for item in cohort.recordings if not item.recording.file.exists()

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import butter, resample_poly, sosfilt
 from support.eeg_files import microvolts
 
-from eegdx.pipeline.cohort.duplicates import find_duplicates, has_copy
+from eegdx.pipeline.cohort.duplicates import among_known, find_duplicates
 from eegdx.pipeline.cohort.signature import shortened, signal_signature, without_pairs
 from eegdx.pipeline.reading import CHANNELS, read_recording
 
@@ -55,9 +55,10 @@ def test_a_card_knows_any_part_of_a_long_recording_and_an_older_card_a_whole_cop
     assert len(shortened(whole)) < len(whole) / 8
     for start in range(0, 400 * RATE, 100 * RATE):
         part = signal_signature(data[2:, start : start + 40 * RATE], RATE, CHANNELS[2:])
-        assert has_copy([part], [shortened(whole)])
-    assert has_copy([sign(data[:, 999:])], [without_pairs(whole)])
-    assert not has_copy([sign(microvolts(40, seed=1, sfreq=RATE))], [whole, whole])
+        assert among_known([part], [shortened(whole)]) == [True]
+    other = sign(microvolts(40, seed=1, sfreq=RATE))
+    found = among_known([other, sign(data[:, 999:]), "", other], [without_pairs(whole)])
+    assert found == [False, True, False, False]
 
 
 def test_five_copies_are_one_group_however_short():

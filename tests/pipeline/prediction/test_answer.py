@@ -42,7 +42,7 @@ def test_every_window_of_every_sound_recording_counts_alike_and_no_other():
     answer = answer_for(model, [scored(3, 2, -1), scored(-9, profile=loud), scored(1)], 0.9)
     mean = expit([3, 2, -1, 1]).mean()
     assert answer.probabilities[0] == pytest.approx(mean**0.5 / (mean**0.5 + (1 - mean) ** 0.5))
-    assert "outside" not in answer.reason and "check the gain" in answer.objections[1][0]
+    assert "outside" not in answer.reason and "check the gain" in answer.objections[1][0].detail
 
 
 def test_a_class_too_small_for_the_level_is_named():

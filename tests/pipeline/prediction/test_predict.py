@@ -161,7 +161,7 @@ def test_an_unadapted_model_says_everywhere_that_its_threshold_is_another_sites(
         assert row.site == site and told == [site == "other"] * 3
     assert page.index("Everyone") < page.index("<h2>") < page.index("Slowing markers against the")
     assert page.count("<image") == 5
-    theta = re.search(r"Theta share</td>.*?>([+−][\d.]+)</td></tr>", page)
+    theta = re.search(r"Relative theta</td>.*?>([+−][\d.]+)</td></tr>", page)
     assert float(theta[1].replace("−", "-")) > 2
 
 
@@ -186,7 +186,7 @@ def test_an_age_outside_the_training_range_abstains_but_keeps_its_probabilities(
 )
 def test_a_bad_argument_is_named(trained, wrong):
     first = read_cohort(trained / "data").recordings[0].file
-    with pytest.raises(InputError, match=next(iter(wrong)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(wrong))):
         predict(trained / "model", first, workers=ONE_JOB, **wrong)
 
 
