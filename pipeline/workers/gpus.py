@@ -22,13 +22,18 @@ class GpuSlot:
     number: int = 0
     workers: int = 1
 
-    def device(self, gpus: Sequence[str]) -> str:
-        """Return this worker's among some GPUs, which are assigned in turn."""
+    def device(self, asked: str, usable: Sequence[str] = ()) -> str:
+        """Return this worker's GPU: the ``usable`` ones, or else all, are assigned in turn."""
+        gpus = usable or device_names(asked)
         return gpus[self.number % len(gpus)]
 
     def share(self, gpus: int | str) -> float:
-        """Return the part of a GPU's memory that is a worker's, on the most crowded one."""
-        return 1 / math.ceil(self.workers / (gpu_count(gpus) if isinstance(gpus, str) else gpus))
+        """Return the part of a GPU's memory that is a worker's, on the most crowded one.
+
+        ``gpus`` is their number, or the device that was asked for.
+        """
+        count = gpu_count(gpus) if isinstance(gpus, str) else gpus
+        return 1 / math.ceil(self.workers / count)
 
 
 def gpu_count(asked: str) -> int:
@@ -77,7 +82,3 @@ def claim_number(folder: str) -> tuple[int, FileLock]:
             continue
         break
     return number, lock
-
-
-seat_folder = slot_folder
-Seat = GpuSlot

@@ -18,7 +18,7 @@ from eegdx.classifiers.arguments import argument, command_line, on_command_line
 from eegdx.classifiers.entry import Runtime
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.workers.cluster import connect, count_workers, run_on_cluster, worker_slot
-from eegdx.pipeline.workers.gpus import GpuSlot, claim_number, device_names
+from eegdx.pipeline.workers.gpus import GpuSlot, claim_number
 from eegdx.pipeline.workers.memory import WORKER_BYTES, jobs_that_fit
 from eegdx.pipeline.workers.progress import say, track, warn
 
@@ -162,7 +162,7 @@ class Workers:
         """
         device = self.device if uses_torch else "cpu"
         if device in ("auto", "cuda") and (self.scheduler or self.gpus or seats):
-            device = self.gpu_slot(seats).device(self.gpus or device_names(device))
+            device = self.gpu_slot(seats).device(device, self.gpus)
             # The probe before the first fold reached only one of a cluster's workers.
             if self.scheduler and device != self.device and not _works(device):
                 device = self.device

@@ -125,7 +125,7 @@ def test_a_gpu_that_fails_is_named_once_with_its_remedy(four_gpus, monkeypatch, 
     results = cross_validate(witness(), *cohort(4), Workers())
     said = capsys.readouterr().err
     assert {result.facts["device"] for result in results} == {"cpu"}
-    assert said.count("no kernel image") == 1 and "pytorch.org" in said and "fit on cpu" in said
+    assert said.count("pytorch.org") == 1 and "no kernel image" in said and "fit on cpu" in said
     with pytest.raises(ModelError, match="no kernel image"):
         cross_validate(witness(), *cohort(4), Workers(device="cuda"))
 
@@ -176,7 +176,7 @@ def test_local_workers_get_a_gpu_each_and_then_let_go(tmp_path):
 def test_each_dask_worker_of_a_host_gets_its_own_gpu(four_gpus):
     addresses = ["tcp://b:2", "tcp://a:7", "tcp://b:1", "tcp://a:9", "tcp://b:3"]
     slots = [gpus.slot_among(name, addresses) for name in addresses]
-    assert [slot.device(gpus.device_names("auto")) for slot in slots] == [
+    assert [slot.device("auto") for slot in slots] == [
         "cuda:1",
         "cuda:0",
         "cuda:0",
