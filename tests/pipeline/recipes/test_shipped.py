@@ -52,6 +52,26 @@ def test_the_input_is_the_papers(name, model, window_s, step_s, sfreq, band):
     assert (spec.window_s, spec.step_s, spec.sfreq, spec.band) == (window_s, step_s, sfreq, band)
 
 
+def test_dicenet_its_ablations_and_its_baselines_follow_the_authors():
+    recipe, raw = load_recipe("dicenet-2023"), load_recipe("dicenet-2023-raw")
+    assert recipe.cleaning == raw.cleaning and recipe.cleaning.asr_action == "remove"
+    assert {model: recipe.options[model] for model in raw.options} == raw.options
+    for model in recipe.options.keys() - raw.options.keys():
+        estimator, spec = configured(recipe, model)
+        expected = ("dicenet", 30) if model.startswith("dicenet") else ("dicenet-table", 15)
+        assert (spec.representation, spec.window_s, spec.options) == (*expected, {})
+        assert not getattr(estimator.options, "standardize", False)
+    assert configured(recipe, "mlp")[0].options.epochs == 5000
+
+
+@pytest.mark.parametrize("model", ["eegnet", "eegnet-ssvep"])
+def test_the_eegnets_of_table_7_have_the_authors_sizes(model):
+    estimator, _ = configured(load_recipe("dicenet-2023-raw"), model)
+    weights = estimator.build_module((19, 512), 2).parameters()
+    # EEGNet's 1,922 with 8 kernels of 32 samples in place of 64.
+    assert sum(weight.numel() for weight in weights) == 1922 - 8 * 32
+
+
 @pytest.fixture(scope="module")
 def script():
     """The benchmark that runs every recipe on real signal."""
