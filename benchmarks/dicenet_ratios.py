@@ -1,4 +1,4 @@
-"""Both of DICE-net's speed ratios in one run: its training step, and its coherence features.
+"""DICE-net's speed ratios in one run: its training step, and both kinds of coherence.
 
 python benchmarks/dicenet_ratios.py [--device cpu] [--minutes 60]
 """
@@ -27,6 +27,11 @@ def main() -> None:
         f"Coherence of {args.minutes:g} minutes: {coherence.ours_s:.2f} s, mne-connectivity "
         f"{coherence.peer_s:.1f} s, {coherence.ratio:.0f}x; "
         f"largest difference {coherence.largest_difference:.1e}"
+    )
+    authors = coherence_speed.measure(args.minutes, dicenet=True)
+    print(
+        f"The authors' features of {args.minutes:g} minutes: {authors.ours_s:.2f} s, "
+        f"mne-connectivity with smoothing {authors.peer_s:.1f} s, {authors.ratio:.0f}x"
     )
 
 

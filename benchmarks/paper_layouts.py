@@ -16,11 +16,11 @@ import pandas as pd
 from mne.io import BaseRaw
 
 NOTICE = "A stand-in: EKG, photic channel and events are simulated, and FTD stands in for MCI."
-CAUEEG_SITES = (
+CAUEEG_CHANNELS = (
     "Fp1", "F3", "C3", "P3", "O1", "Fp2", "F4", "C4", "P4", "O2", "F7", "T3", "T5", "F8", "T4",
     "T6", "Fz", "Cz", "Pz",
 )  # fmt: skip
-GENEEG_SITES = (
+GENEEG_CHANNELS = (
     "Fp1", "Fp2", "F3", "F4", "F7", "F8", "C3", "C4", "P3", "P4", "O1", "O2", "T3", "T4",
     "Fz", "Cz", "Pz",
 )  # fmt: skip
@@ -33,15 +33,15 @@ RATE, PAUSE_S, FLASH_HZ = 200, 21, 6
 
 @dataclass(frozen=True)
 class Person:
-    """``diagnosis`` is AD, FTD or CN; ``raw`` has the 19 sites."""
+    """``diagnosis`` is AD, FTD or CN; ``raw`` has the 19 channels."""
 
     diagnosis: str
     age: float
     raw: BaseRaw
 
-    def microvolts(self, sites: Sequence[str], sfreq: int) -> np.ndarray:
-        """Return whole seconds of (sites, samples)."""
-        data = self.raw.copy().resample(sfreq, verbose="error").get_data(list(sites), units="uV")
+    def microvolts(self, channels: Sequence[str], sfreq: int) -> np.ndarray:
+        """Return whole seconds of (channels, samples)."""
+        data = self.raw.copy().resample(sfreq, verbose="error").get_data(list(channels), units="uV")
         return data[:, : data.shape[1] // sfreq * sfreq]
 
 
@@ -75,7 +75,7 @@ def write_caueeg(people: Sequence[Person], folder: Path) -> None:
 def _write_caueeg_signal(person: Person, path: Path, seed: int) -> list[tuple[int, str]]:
     """Return the events. Their clock runs on through a pause, which the signal leaves out."""
     rng = np.random.default_rng(seed)
-    eeg = person.microvolts(CAUEEG_SITES, RATE)
+    eeg = person.microvolts(CAUEEG_CHANNELS, RATE)
     samples = eeg.shape[1]
     time = np.arange(samples) / RATE
     beats = 600 * np.exp(-(((time * rng.uniform(1, 1.4) % 1 - 0.5) / 0.02) ** 2))
@@ -83,7 +83,7 @@ def _write_caueeg_signal(person: Person, path: Path, seed: int) -> list[tuple[in
     flashing = (time >= 2) & (time < 7) & (time * FLASH_HZ % 1 < 0.1)
     extras = np.stack([beats, 100.0 * flashing]) + rng.normal(0, 3, (2, samples))
     rows = np.pad(np.vstack([eeg - eeg.mean(axis=0), extras]).round(), ((0, 0), (0, RATE)))
-    labels = [f"{site.replace('z', 'Z')}-AVG" for site in CAUEEG_SITES] + ["EKG", "Photic"]
+    labels = [f"{channel.replace('z', 'Z')}-AVG" for channel in CAUEEG_CHANNELS] + ["EKG", "Photic"]
     signals = [
         edfio.EdfSignal(
             row,
@@ -114,7 +114,7 @@ def write_geneeg(people: Sequence[Person], folder: Path) -> None:
     rows = []
     for number, person in enumerate(people, start=1):
         if status := {"CN": "Normal", "FTD": "MCI"}.get(person.diagnosis):
-            np.savetxt(folder / f"{number}.eeg", person.microvolts(GENEEG_SITES, 250).T, "%.2f")
+            np.savetxt(folder / f"{number}.eeg", person.microvolts(GENEEG_CHANNELS, 250).T, "%.2f")
             rows.append({"id": number, "status": status, "note": "FTD stands in for MCI"})
     pd.DataFrame(rows).to_excel(folder / "metadata.xlsx", index=False)
 

@@ -30,7 +30,7 @@ def load_library(source: Path | None = None) -> ctypes.CDLL:
         raise BuildError(f"its source is missing from {source.parent if source else SOURCES}")
     command = _compile_command()
     folder = Path(os.environ.get("EEGDX_CACHE_DIR") or user_cache_path("eegdx")).absolute()
-    name = f"{source.stem if source else 'dicenet'}-{_fingerprint(command, files)}.so"
+    name = f"{source.stem if source else 'dicenet'}-{_build_key(command, files)}.so"
     command += ["-I", str(SOURCES), *map(str, files)]
     try:
         return _load_or_build(command, folder / name)
@@ -56,7 +56,7 @@ def _compile_command() -> list[str]:
     return [*compiler, *FLAGS, "-march=native" if is_x86 else "-mcpu=native"]
 
 
-def _fingerprint(command: list[str], files: list[Path]) -> str:
+def _build_key(command: list[str], files: list[Path]) -> str:
     # The predefined macros name the compiler's version and every instruction set that it may use,
     # so unlike machines can share one home folder.
     macros = _run([*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines()

@@ -21,10 +21,13 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def position_code(steps: int, width: int) -> Tensor:
-    """Interleaved sines and cosines, (steps, width); an odd width is cut from the next even one."""
-    even = width + width % 2
-    angles = torch.arange(steps)[:, None] * 10000.0 ** (-torch.arange(0, even, 2) / even)
+def position_code(steps: int, width: int, *, round_up: bool = True) -> Tensor:
+    """Interleaved sines and cosines, (steps, width), at frequencies of 10000^(-2k / width).
+
+    With ``round_up``, as in DICE-net, an odd width is cut from the code of the next even one.
+    """
+    divisor = width + width % 2 if round_up else width
+    angles = torch.arange(steps)[:, None] * 10000.0 ** (-torch.arange(0, width, 2) / divisor)
     return torch.stack([angles.sin(), angles.cos()], dim=2).flatten(1)[:, :width].contiguous()
 
 

@@ -19,6 +19,7 @@ from .spectral_markers import spectral_entropy as spectral_entropy
 from .temporal_markers import hjorth_parameters as hjorth_parameters
 from .temporal_markers import permutation_entropy as permutation_entropy
 from .transformers import BandTangentSpace as BandTangentSpace
+from .transformers import DiceNetFeatures as DiceNetFeatures
 from .transformers import Markers as Markers
 from .transformers import PhaseConnectivity as PhaseConnectivity
 from .transformers import PsdMap as PsdMap

@@ -45,9 +45,9 @@ def spectral_coherence(
     ndarray, shape (..., frequencies, channels)
         From 0 to 1. A flat channel gets 0, and is left out of the other channels' means.
 
-    References
-    ----------
-    Miltiadous et al. (2023), IEEE Access, doi:10.1109/ACCESS.2023.3294618.
+    See Also
+    --------
+    dicenet_features : The coherence of DICE-net's authors, which is smoothed and squared.
 
     Examples
     --------

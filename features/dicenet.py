@@ -12,6 +12,8 @@ from eegdx.features.framing import as_frames
 
 #: The authors' Welch segment: 256 samples at 500 Hz.
 SEGMENT_S = 0.512
+#: What tables call the two features, to tell them from ``rbp`` and ``scc``.
+MARKERS = ("dice-rbp", "dice-scc")
 
 
 def dicenet_features(
@@ -22,7 +24,7 @@ def dicenet_features(
     RBP is each band's share of a Welch spectrum whose Hamming segments do not overlap. For SCC,
     the cross- and auto-spectra of Morlet wavelets are smoothed over time by a Hann window of
     0.5 s. The squared coherence ``|Sxy|² / (Sxx Syy)`` is then averaged over the frame and over
-    a channel's partners. Time is sampled coarsely, which moves a value by about 0.001.
+    a channel's partners. Time is sampled coarsely, which moves a value by under 0.001 on EEG.
 
     ``relative_band_power`` and ``spectral_coherence`` are other estimators, with other values.
 

@@ -72,16 +72,16 @@ def relative_band_power(
         ``BANDS``: 0.5-4, 4-8, 8-13, 13-25 and 25-45 Hz.
     segment_s : float, optional
         None for one Hamming periodogram of the frame less its mean. Otherwise the length in seconds
-        of the half-overlapping segments of Welch's method; DICE-net's authors use 0.512.
+        of the half-overlapping segments of Welch's method.
 
     Returns
     -------
     ndarray, shape (..., bands, channels)
         Shares that sum to 1 over the bands, or are all 0 for a flat channel.
 
-    References
-    ----------
-    Miltiadous et al. (2023), IEEE Access, doi:10.1109/ACCESS.2023.3294618.
+    See Also
+    --------
+    dicenet_features : The estimate of DICE-net's authors, whose segments do not overlap.
 
     Examples
     --------

@@ -25,8 +25,9 @@ def peak(density: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     around = np.clip(top[..., None] + np.arange(-1, 2), 0, len(frequencies) - 1)
     left, centre, right = np.moveaxis(safe_log10(np.take_along_axis(density, around, -1)), -1, 0)
     inside = (top > 0) & (top < len(frequencies) - 1)
-    offset = inside * share(right - left, 2 * (2 * centre - left - right))
-    return np.interp(top + offset, np.arange(len(frequencies)), frequencies) * density.any(axis=-1)
+    offset = np.where(inside, share(right - left, 2 * (2 * centre - left - right)), 0)
+    frequency = np.interp(top + offset, np.arange(len(frequencies)), frequencies)
+    return np.where(density.any(axis=-1), frequency, 0)
 
 
 def centroid(density: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

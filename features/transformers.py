@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from eegdx.features import connectivity, spectral_markers, temporal_markers
+from eegdx.features import connectivity, dicenet, spectral_markers, temporal_markers
 from eegdx.features.bands import BANDS, Bands, named_bands
 from eegdx.features.coherence import CYCLES, FREQUENCIES, spectral_coherence
 from eegdx.features.framing import Frames, as_frames, as_long_frames
@@ -184,6 +184,40 @@ class SpectralCoherence(_Extractor):
         centres = tuple(np.ravel(self.frequencies))
         names = list(BANDS) if centres == FREQUENCIES else _hertz(centres)
         return _join("scc", names, self.channels_)
+
+
+class DiceNetFeatures(_Extractor):
+    """``dicenet_features``, with columns such as ``dice-rbp_alpha_O1`` and ``dice-scc_alpha_O1``.
+
+    It turns (frames, channels, samples) into (frames, 2 × bands × channels): RBP, then SCC.
+
+    Parameters
+    ----------
+    sfreq : float, optional
+        Sampling rate in Hz; needed for arrays, while MNE objects bring their own.
+    channels : sequence of str, optional
+        Names of an array's channels; by default ``ch0``, ``ch1`` and so on.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).standard_normal((8, 2, 200))  # frames, channels, samples
+    >>> step = DiceNetFeatures(100, channels=["O1", "O2"])
+    >>> step.fit_transform(x).shape, step.get_feature_names_out()[14]
+    ((8, 20), 'dice-scc_alpha_O1')
+    """
+
+    def __init__(self, sfreq: float | None = None, *, channels: Names | None = None) -> None:
+        self.sfreq, self.channels = sfreq, channels
+
+    def _cut(self, x: Any) -> Frames:
+        return as_frames(x, self.sfreq)
+
+    def _extract(self, frames: Frames) -> np.ndarray:
+        return np.stack(dicenet.dicenet_features(frames), axis=1)
+
+    def _names(self) -> list[str]:
+        groups = (_join(marker, list(BANDS), self.channels_) for marker in dicenet.MARKERS)
+        return [name for group in groups for name in group]
 
 
 class PsdMap(_Extractor):

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from eegdx.classifiers.entry import ModelEntry
-from eegdx.classifiers.networks.options import Dropout, Rate, WindowOptions, window_input
+from eegdx.classifiers.networks.options import Dropout, Rate, WindowNetworkOptions, window_input
 from eegdx.classifiers.training.options import Epochs
 
 _SCHIRRMEISTER = "Schirrmeister et al. (2017). Hum. Brain Mapp. 38. doi:10.1002/hbm.23730"
@@ -15,7 +15,7 @@ Filters = Annotated[int, Field(ge=1, description="Temporal filters of the first 
 Kernel = Annotated[int, Field(ge=1, description="Length of a temporal filter, in samples.")]
 
 
-class _ArlOptions(WindowOptions):
+class _ArlOptions(WindowNetworkOptions):
     sfreq: Rate = 128
     epochs: Epochs = 30
     dropout: Dropout = 0.5

@@ -1,6 +1,7 @@
 """The CNN, transformer and MLP of Mishra et al. (2025)."""
 
 from functools import partial
+from typing import Annotated
 
 from pydantic import Field
 
@@ -12,10 +13,11 @@ from eegdx.classifiers.networks.options import (
     Filtered,
     Rate,
     Width,
-    WindowOptions,
+    WindowNetworkOptions,
     WindowSeconds,
     window_input,
 )
+from eegdx.classifiers.options import ADDED
 from eegdx.classifiers.training.options import BatchSize, LearningRate, Schedule
 
 _CITATION = (
@@ -26,7 +28,7 @@ _WITHOUT_T5_T6 = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 Fz Cz Pz"
 _SMALL = {"samples": 800, "learning_rate": 0.003}
 
 
-class ContigOptions(WindowOptions):
+class ContigOptions(WindowNetworkOptions):
     """The paper's input and training, except that classes and subjects are balanced."""
 
     window_s: WindowSeconds = 1
@@ -52,6 +54,11 @@ class ContigTransformerOptions(ContigOptions):
     heads: int = Field(1, ge=1, description="Attention heads; they must divide the channels.")
     feedforward: Width = Field(128, description="Width of each feed-forward block.")
     dropout: Dropout = 0.1
+    round_up_positions: Annotated[bool, ADDED] = Field(
+        False,
+        description="Round an odd number of channels up in the position code's frequencies, as "
+        "revision 1 of this model did. The authors' code does not.",
+    )
 
 
 class SpectralMlpOptions(ContigOptions):
@@ -93,6 +100,8 @@ ENTRIES = [
         },
         parameters=29_654,
         uses_torch=True,
+        revision=2,
+        earlier={1: {"round_up_positions": True}},
     ),
     ModelEntry(
         name="spectral-mlp",

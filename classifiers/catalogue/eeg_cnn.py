@@ -6,14 +6,14 @@ from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.networks.options import (
     Filtered,
     Width,
-    WindowOptions,
+    WindowNetworkOptions,
     WindowSeconds,
     window_input,
 )
 from eegdx.classifiers.training.options import BatchSize, LearningRate
 
 
-class EegCnnOptions(WindowOptions):
+class EegCnnOptions(WindowNetworkOptions):
     """The input and layers are published. The training is ours."""
 
     window_s: WindowSeconds = 5

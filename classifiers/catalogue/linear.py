@@ -14,11 +14,11 @@ CHANNEL_FAMILIES: Final = ("spectrum", "slowing", "covariance")
 _AnyFamily = Literal["periodic", "theta-alpha", "spectrum", "slowing", "covariance"]
 
 
-class WindowOptions(BalancedOptions):
+class FrameWindowOptions(BalancedOptions):
     window_s: int = Field(30, ge=5, description="Frames, one a second, that make a window")
 
 
-class BlendOptions(WindowOptions):
+class BlendOptions(FrameWindowOptions):
     families: tuple[Literal["spectrum", "slowing", "covariance"], ...] = Field(
         CHANNEL_FAMILIES, min_length=1, description="Feature families to blend"
     )
@@ -101,7 +101,7 @@ ENTRIES = (
         "Logistic regression on one number: log theta/alpha at the back of the head",
         "A classic marker of slowing",
         "eegdx.classifiers.tabular.theta_alpha:ThetaAlpha",
-        WindowOptions,
+        FrameWindowOptions,
         lambda options: InputSpec("theta-alpha", options.window_s),
     ),
 )

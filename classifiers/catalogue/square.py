@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from eegdx.classifiers.entry import ModelEntry
-from eegdx.classifiers.networks.options import Dropout, Filtered, WindowOptions, window_input
+from eegdx.classifiers.networks.options import Dropout, Filtered, WindowNetworkOptions, window_input
 from eegdx.classifiers.training.options import Epochs
 
 _CITATION = (
@@ -20,7 +20,7 @@ _SMALL = {
 }
 
 
-class SquareOptions(WindowOptions):
+class SquareOptions(WindowNetworkOptions):
     """The paper's windows are 4, 16 and 36 s. An epoch visits each once per channel."""
 
     filtered: Filtered = True

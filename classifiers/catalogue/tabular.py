@@ -1,12 +1,14 @@
 """The six baselines of the DICE-net paper, on its table of band power and coherence."""
 
 from dataclasses import replace
+from typing import Annotated
 
 from pydantic import Field
 
-from eegdx.classifiers.entry import ModelEntry, Options
+from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.inputs.rbp_scc_options import FeatureSet, RbpSegment, segment_option
 from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.options import ADDED, Options
 
 _PAPER = "Miltiadous et al. 2023, doi:10.1109/ACCESS.2023.3294618"
 
@@ -57,7 +59,9 @@ class CatBoostOptions(BoosterOptions):
 
 
 class ScaledOptions(TableOptions):
-    standardize: bool = Field(True, description="Z-score each feature first (the paper's: false)")
+    standardize: Annotated[bool, ADDED] = Field(
+        True, description="Z-score each feature first (the paper's: false)"
+    )
 
 
 class PcaOptions(ScaledOptions):

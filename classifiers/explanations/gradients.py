@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
-from eegdx.classifiers.explanations.attribution import (
+from eegdx.classifiers.explanations.result import (
     OTHER_BAND,
     Attribution,
     covariate_labels,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegdx.classifiers.explanations.attribution import (
+from eegdx.classifiers.explanations.result import (
     Attribution,
     covariate_labels,
     odds_contrasts,
@@ -11,7 +11,7 @@ from eegdx.classifiers.inputs.clinical import POSTERIOR
 from eegdx.classifiers.inputs.labels import FeatureLabel, per_channel
 from eegdx.classifiers.inputs.markers import family_values
 from eegdx.classifiers.inputs.representations import feature_labels
-from eegdx.classifiers.inputs.spectra import REGION_MEANS, site_weights
+from eegdx.classifiers.inputs.spectra import REGION_MEANS, electrode_weights
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.tabular import regional
 from eegdx.classifiers.tabular.blend import LogisticBlend
@@ -61,14 +61,15 @@ def _by_channel(
 ) -> np.ndarray:
     """Share out (rows, outputs, regions × bands) ``values``, keeping their sum.
 
-    A site gets an equal part, corrected by how far its own feature's deviation, of (rows, sites,
-    bands), lies from its region's. ``per_unit`` is the log odds per unit of each regional feature.
+    An electrode gets an equal part, corrected by how far its own feature's deviation, of (rows,
+    electrodes, bands), lies from its region's. ``per_unit`` is the log odds per unit of each
+    regional feature.
     """
     by_region = (len(REGION_MEANS), deviations.shape[-1])
     equal = REGION_MEANS.T @ values.reshape(*values.shape[:2], *by_region)
     own = deviations - (REGION_MEANS > 0).T @ REGION_MEANS @ deviations
-    by_site = equal + own[:, None] * (REGION_MEANS.T @ per_unit.reshape(-1, *by_region))
-    return (site_weights(channels).T @ by_site).reshape(*values.shape[:2], -1)
+    by_electrode = equal + own[:, None] * (REGION_MEANS.T @ per_unit.reshape(-1, *by_region))
+    return (electrode_weights(channels).T @ by_electrode).reshape(*values.shape[:2], -1)
 
 
 def _places(row_shape: tuple[int, ...], family: str) -> np.ndarray:

@@ -9,11 +9,11 @@ from scipy.signal import resample
 
 from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.calibration import log_probabilities
-from eegdx.classifiers.explanations.attribution import Attribution, odds_contrasts, standard_band
+from eegdx.classifiers.custom.features import FunctionSpec
+from eegdx.classifiers.explanations.result import Attribution, odds_contrasts, standard_band
 from eegdx.classifiers.inputs.representations import FeatureLabel, feature_labels
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.inputs.windows import RecordingInput, Windows
-from eegdx.classifiers.outside.features import FunctionSpec
 from eegdx.features.bands import BANDS
 
 Altered = Iterator[tuple[FeatureLabel, np.ndarray]]

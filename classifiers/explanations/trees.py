@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eegdx.classifiers.explanations.attribution import Attribution, odds_contrasts
+from eegdx.classifiers.explanations.result import Attribution, odds_contrasts
 from eegdx.classifiers.inputs.representations import feature_labels
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.tabular.base import as_table

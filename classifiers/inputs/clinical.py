@@ -28,16 +28,16 @@ _PEAK_HZ = (6, 13)
 
 
 def extract_theta_alpha(spec: InputSpec, signal: Signal) -> RecordingInput:
-    """Return rows of one value: log10 theta/alpha, averaged over the ``POSTERIOR`` sites there."""
-    sites = [row for row, name in enumerate(signal.channels) if name in POSTERIOR]
-    if not sites:
+    """Return rows of one value: log10 theta/alpha, averaged over the ``POSTERIOR`` channels."""
+    posterior = [row for row, name in enumerate(signal.channels) if name in POSTERIOR]
+    if not posterior:
         raise ValueError(
             f"it needs one of {', '.join(POSTERIOR)}, but "
             f"the recording has {', '.join(signal.channels)}"
         )
     (low, edge), (_, high) = BANDS["theta"], BANDS["alpha"]
     density, frequencies, onsets = _mean_spectra(
-        spec, signal, (low, high), average_reference(signal)[sites]
+        spec, signal, (low, high), average_reference(signal)[posterior]
     )
     theta, alpha = (density[..., b].sum(axis=-1) for b in (frequencies < edge, frequencies >= edge))
     ratios = spectrum_shape.safe_log10(share(theta, alpha))

@@ -11,7 +11,7 @@ from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import RecordingInput
 from eegdx.features.bands import BANDS
 from eegdx.features.coherence import spectral_coherence
-from eegdx.features.dicenet import SEGMENT_S, dicenet_features
+from eegdx.features.dicenet import MARKERS, SEGMENT_S, dicenet_features
 from eegdx.features.framing import FRAME_S, STEP_S, Frames
 from eegdx.features.power import relative_band_power
 
@@ -76,4 +76,4 @@ def _authors(frames: Frames, segment_s: float | None) -> tuple[np.ndarray, np.nd
 
 
 STANDARD = FeaturePair(("rbp", "scc"), _standard)
-AUTHORS = FeaturePair(("dice-rbp", "dice-scc"), _authors)
+AUTHORS = FeaturePair(MARKERS, _authors)

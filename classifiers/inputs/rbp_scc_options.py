@@ -4,12 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from eegdx.classifiers.options import ADDED
+
 FeatureSet = Annotated[
     Literal["eegdx", "authors"],
     Field(
         description="`authors`: `dicenet_features`, as in the DICE-net paper; "
         "`eegdx`: `relative_band_power` and `spectral_coherence`."
     ),
+    ADDED,
 ]
 RbpSegment = Annotated[
     float | None,

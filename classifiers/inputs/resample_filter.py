@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from eegdx.classifiers.arguments import setting
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 
@@ -59,10 +60,10 @@ def resample_filter(spec: InputSpec, signal: Signal, shortest_s: float) -> Signa
 def _remedy(missing: list[str]) -> str:
     """Name the options that drop these channels."""
     if not set(missing) <= set(_EXTRA_CHANNELS):
-        return "name the channels to read with --set MODEL.channels"
-    flags = " ".join(f"--set MODEL.{name.lower()}=false" for name in missing)
+        return "name the channels to read in the model's option `channels`"
+    changes = " and ".join(setting(f"MODEL.{name.lower()}", False) for name in missing)
     return (
-        f"drop it with {flags} (ceednet-ensemble: shared={{ekg=false,photic=false}}; "
+        f"drop it with {changes} (ceednet-ensemble: shared={{ekg=false,photic=false}}; "
         "raw-knn, raw-forest: extra_channels=[])"
     )
 

@@ -1,4 +1,4 @@
-"""The input of ``auto``: a log relative spectrum at each of the 19 sites, whichever were recorded.
+"""The input of ``auto``: a log relative spectrum at all 19 electrodes, whichever were recorded.
 
 A row has one shape for every montage and length of window, so a model trained on one set of
 channels takes another. It does not depend on gain, sampling rate or reference.
@@ -32,17 +32,19 @@ REGIONS = {
     "parietal": ("P3", "P4", "Pz"),
     "occipital": ("O1", "O2", "T5", "T6"),
 }
-SITES = tuple(site for sites in REGIONS.values() for site in sites)
-ROW_SHAPE = (len(SITES), len(SPECTRUM_BANDS))
-#: (regions, sites) weights that average the sites of each region.
-REGION_MEANS = np.array([np.isin(SITES, sites) / len(sites) for sites in REGIONS.values()])
+ELECTRODES = tuple(electrode for electrodes in REGIONS.values() for electrode in electrodes)
+ROW_SHAPE = (len(ELECTRODES), len(SPECTRUM_BANDS))
+#: (regions, electrodes) weights that average the electrodes of each region.
+REGION_MEANS = np.array(
+    [np.isin(ELECTRODES, electrodes) / len(electrodes) for electrodes in REGIONS.values()]
+)
 
 # A band without any power, as in a simulated sine, gets this share.
 _LEAST_SHARE = 1e-9
 
 
 def extract_spectra(spec: InputSpec, signal: Signal) -> RecordingInput:
-    """Return rows of shape (19, 28): log10 of each 1 Hz band's share of 2-30 Hz, at ``SITES``."""
+    """Return rows of shape (19, 28): log10 of each 1 Hz band's share of 2-30 Hz, by electrode."""
     montage = average_reference(signal)
     density, frequencies, onsets = frame_spectra(signal, (LOW_HZ, HIGH_HZ), montage)
     members = group_frames(spec, len(onsets), FEWEST_FRAMES)
@@ -50,23 +52,23 @@ def extract_spectra(spec: InputSpec, signal: Signal) -> RecordingInput:
     masks = band_masks(frequencies, signal.sfreq, SPECTRUM_BANDS)
     power = np.einsum("wf,wfcb->wcb", weights, density[members]) @ masks.T
     shares = np.maximum(share(power, power.sum(axis=-1, keepdims=True)), _LEAST_SHARE)
-    rows = site_weights(signal.channels) @ np.log10(shares)
+    rows = electrode_weights(signal.channels) @ np.log10(shares)
     return feature_input(rows, onsets[members[:, 0]], signal)
 
 
 def spectra_labels(spec: InputSpec, channels: tuple[str, ...]) -> list[FeatureLabel]:
-    return per_channel("log-psd", SPECTRUM_BANDS, SITES)
+    return per_channel("log-psd", SPECTRUM_BANDS, ELECTRODES)
 
 
-def site_weights(channels: tuple[str, ...]) -> np.ndarray:
-    """Return (sites, channels) weights that give each site its own channel.
+def electrode_weights(channels: tuple[str, ...]) -> np.ndarray:
+    """Return (electrodes, channels) weights that give each electrode its own channel.
 
-    A missing site gets the mean of its region's channels or, if there are none, of all channels.
+    A missing one gets the mean of its region's channels or, if there are none, of all channels.
     """
     rows = []
-    for sites in REGIONS.values():
-        for site in sites:
-            choices = (np.isin(channels, names) for names in (site, sites, channels))
+    for electrodes in REGIONS.values():
+        for electrode in electrodes:
+            choices = (np.isin(channels, names) for names in (electrode, electrodes, channels))
             chosen = next(choice for choice in choices if choice.any())
             rows.append(chosen / chosen.sum())
     return np.array(rows)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.networks.layers import (
     Dropout,
-    EncoderLayer,
+    FastDropoutEncoderLayer,
     as_strip,
     dense_layers,
     flatten_maps,
@@ -53,14 +53,16 @@ class ContigTransformer(nn.Module):
         heads: int,
         feedforward: int,
         dropout: float,
+        round_up_positions: bool,
     ) -> None:
         super().__init__()
-        self.register_buffer("positions", position_code(samples, channels), persistent=False)
+        positions = position_code(samples, channels, round_up=round_up_positions)
+        self.register_buffer("positions", positions, persistent=False)
         self.encoder = nn.Sequential(Dropout(dropout))
         for _ in range(layers):
             rates: dict[str, Any] = {"dropout": dropout, "attention_dropout": dropout}
             self.encoder.append(
-                EncoderLayer(channels, heads, feedforward, activation=nn.ReLU(), **rates)
+                FastDropoutEncoderLayer(channels, heads, feedforward, activation=nn.ReLU(), **rates)
             )
         self.head = nn.Sequential(nn.Linear(channels, 128), *dense_layers([128, 32], n_outputs))
 
@@ -101,8 +103,11 @@ class ContigTransformerClassifier(WindowClassifier):
         return 2, 2  # layer norm turns a token of one value into a constant
 
     def _build(self, row_shape: tuple[int, ...], n_outputs: int) -> nn.Module:
-        sizes = self.options.model_dump(include={"layers", "heads", "feedforward", "dropout"})
-        return ContigTransformer(row_shape[0], row_shape[1], n_outputs, **sizes)
+        names = {"layers", "heads", "feedforward", "dropout", "round_up_positions"}
+        channels, samples = row_shape
+        return ContigTransformer(
+            channels, samples, n_outputs, **self.options.model_dump(include=names)
+        )
 
 
 class SpectralMlpClassifier(WindowClassifier):

@@ -24,7 +24,7 @@ class PairedInput(nn.Module):
 
 
 class DiceNetClassifier(NetworkClassifier):
-    """DICE-net on ``rbp-scc`` rows, unscaled as in the paper.
+    """DICE-net on ``rbp-scc`` or ``dicenet`` rows, unscaled as in the paper.
 
     The fitted ``DiceNet`` is ``module_.body.dicenet``.
     """
@@ -101,7 +101,7 @@ class RandomStarts(BatchSource):
 
     def load(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         frames, following = self.x.shape[2], self._next[rows]
-        starts = rng.integers(frames, size=len(rows)) * (following != rows)
+        starts = np.where(following != rows, rng.integers(frames, size=len(rows)), 0)
         pairs = np.concatenate([self.x[rows], self.x[following]], axis=2)
         return np.stack([pair[:, at : at + frames] for pair, at in zip(pairs, starts, strict=True)])
 

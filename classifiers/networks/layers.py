@@ -69,7 +69,7 @@ class Dropout(nn.Dropout):
         return x * mask.as_strided(x.shape, torch.empty_like(x).stride())
 
 
-class EncoderLayer(nn.TransformerEncoderLayer):
+class FastDropoutEncoderLayer(nn.TransformerEncoderLayer):
     """Torch's batch-first layer, with the same weights and the same function.
 
     Torch's own spends most of a CPU training step on drawing its dropout masks.

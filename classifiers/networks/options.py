@@ -17,13 +17,13 @@ Rate = Annotated[
 Filtered = Annotated[bool, Field(description="Band-pass the signal to `band` first.")]
 Band = Annotated[tuple[float, float], Field(description="Edges of the band-pass, in Hz.")]
 Channels = Annotated[
-    tuple[str, ...], Field(description="The 10-20 sites to read; empty for all of the cohort's.")
+    tuple[str, ...], Field(description="The 10-20 channels to read; empty for all of the cohort's.")
 ]
 Dropout = Annotated[float, Field(ge=0, lt=1, description="Dropout rate.")]
 Width = Annotated[int, Field(ge=1)]
 
 
-class WindowOptions(TrainingOptions):
+class WindowNetworkOptions(TrainingOptions):
     """How a recording is cut into windows, and how they are scaled."""
 
     schedule: Schedule = "cosine"
@@ -54,7 +54,9 @@ class WindowOptions(TrainingOptions):
         return self
 
 
-def window_input(options: WindowOptions, representation: str = "raw", **more: Any) -> InputSpec:
+def window_input(
+    options: WindowNetworkOptions, representation: str = "raw", **more: Any
+) -> InputSpec:
     """Return the input that ``options`` ask for; ``more`` sets other fields of the spec."""
     return InputSpec(
         representation,

@@ -32,7 +32,7 @@ class PerWindow(nn.Module):
 
 
 class WindowClassifier(NetworkClassifier):
-    """A network whose options extend ``WindowOptions``.
+    """A network whose options extend ``WindowNetworkOptions``.
 
     Attributes
     ----------

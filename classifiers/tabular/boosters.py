@@ -1,5 +1,6 @@
 """Gradient-boosted trees. Each library is imported only by the model that uses it."""
 
+import errno
 from abc import abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
@@ -190,7 +191,12 @@ class CatBoost(Booster):
         return booster.predict_proba(table, thread_count=self.runtime.threads)
 
     def _save(self, folder: Path) -> None:
-        self.booster_.save_model(str(folder / "catboost.cbm"))
+        from catboost import CatBoostError
+
+        try:
+            self.booster_.save_model(str(folder / "catboost.cbm"))
+        except CatBoostError as error:  # which is how it reports a full disk
+            raise OSError(errno.EIO, str(error)) from error
 
     def _load(self, folder: Path) -> None:
         import catboost

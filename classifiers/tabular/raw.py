@@ -88,7 +88,7 @@ class RawForest(_CappedClassifier):
 
 
 def even_sample(codes: np.ndarray, subjects: np.ndarray, size: int, seed: int) -> np.ndarray:
-    """Return at most ``size`` sorted rows, dealt at random from each subject in turn."""
+    """Return at most ``size`` sorted rows, drawn at random from each subject in turn."""
     order = np.random.default_rng(seed).permutation(len(codes))
     turn = _occurrence(subjects[order])
     # Within a round the classes alternate, so that even a tiny sample holds them all.

@@ -1,9 +1,9 @@
-/* Counter-based dropout. Whether a value is kept is a hash of (seed, site, row, column), so the
+/* Counter-based dropout. Whether a value is kept is a hash of (seed, place, row, column), so the
  * backward pass finds the same mask without storing it, whatever the vector width. */
 #pragma once
 #include "vectors.h"
 
-enum Site { ATTENTION_WEIGHTS, ATTENTION_OUTPUT, HIDDEN_UNITS, FEEDFORWARD_OUTPUT };
+enum Place { ATTENTION_WEIGHTS, ATTENTION_OUTPUT, HIDDEN_UNITS, FEEDFORWARD_OUTPUT };
 
 typedef struct {
     uint64_t row_seed, column_seed;
@@ -19,8 +19,8 @@ static uint64_t splitmix(uint64_t seed, uint64_t n) {
     return x ^ x >> 31;
 }
 
-static Dropout dropout_at(enum Site site, uint64_t seed, double rate) {
-    return (Dropout){splitmix(seed, 2 * site), splitmix(seed, 2 * site + 1),
+static Dropout dropout_at(enum Place place, uint64_t seed, double rate) {
+    return (Dropout){splitmix(seed, 2 * place), splitmix(seed, 2 * place + 1),
                      (uint32_t)(rate * 4294967296.0), (float)(1 / (1 - rate))};
 }
 

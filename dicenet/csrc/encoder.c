@@ -79,9 +79,9 @@ static Pair take_pair(const Layer *l, int64_t first, Arena *arena) {
     return pair;
 }
 
-static void drop_at(const Layer *l, Group group, enum Site site, vec *out, const vec *in) {
-    int64_t count = site == ATTENTION_WEIGHTS ? l->scores : l->values;
-    drop(out, in, count, dropout_at(site, l->shape.seed, l->shape.rate), group.first);
+static void drop_at(const Layer *l, Group group, enum Place place, vec *out, const vec *in) {
+    int64_t count = place == ATTENTION_WEIGHTS ? l->scores : l->values;
+    drop(out, in, count, dropout_at(place, l->shape.seed, l->shape.rate), group.first);
 }
 
 /* branch = self-attention(group.x) */
@@ -215,9 +215,9 @@ void encoder_backward(const Shape *s, const Parameters *p, const Parameters *g, 
 
 /* Writes out the mask that is otherwise never stored, so that it can be checked. A row is a
  * window; for HIDDEN_UNITS it is one step of a window. */
-void encoder_dropout_mask(const Shape *s, int64_t site, int64_t rows, int64_t columns,
+void encoder_dropout_mask(const Shape *s, int64_t place, int64_t rows, int64_t columns,
                           uint8_t *mask) {
-    Dropout dropout = dropout_at((enum Site)site, s->seed, s->rate);
+    Dropout dropout = dropout_at((enum Place)place, s->seed, s->rate);
     for (int64_t first = 0; first < columns; first += LANES) {
         uvec keys = consecutive_keys(dropout.column_seed, first);
         FOR(r, rows) {

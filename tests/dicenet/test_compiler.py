@@ -43,7 +43,7 @@ def test_a_changed_source_is_built_again(cache, source):
 
 def test_a_damaged_library_is_built_again(cache, source):
     cache.mkdir()
-    name = f"dicenet-{compiler._fingerprint(compiler._compile_command(), [source])}.so"
+    name = f"dicenet-{compiler._build_key(compiler._compile_command(), [source])}.so"
     (cache / name).write_bytes(b"")
     assert compiler.load_library().answer() == 1
     assert ctypes.CDLL(str(cache / name)).answer() == 1

@@ -8,15 +8,15 @@ from support.dicenet_paths import assert_same, inputs_for, outputs_and_gradients
 from eegdx.dicenet import blocked, kernel
 from eegdx.dicenet.encoder import EncoderLayer
 
-HIDDEN_UNITS = 2  # of the four sites in dropout.h
+HIDDEN_UNITS = 2  # of the four places in dropout.h
 ROWS, COLUMNS = 832, 512
 
 
-def kernel_mask(library, seed, rate, site=HIDDEN_UNITS, rows=ROWS, columns=COLUMNS):
+def kernel_mask(library, seed, rate, place=HIDDEN_UNITS, rows=ROWS, columns=COLUMNS):
     mask = np.empty((rows, columns), bool)
     library.encoder_dropout_mask(
         ctypes.byref(kernel.EncoderShape(seed=seed, rate=rate)),
-        *map(ctypes.c_int64, (site, rows, columns)),
+        *map(ctypes.c_int64, (place, rows, columns)),
         ctypes.c_void_p(mask.ctypes.data),
     )
     return mask
@@ -65,8 +65,8 @@ def test_masks_have_their_rate_and_no_structure(draw, rate):
         assert_standard_normal((lines @ lines.T)[np.triu_indices(len(lines), 1)] / root)
 
 
-def test_the_kernels_four_sites_are_independent(library):
-    masks = [standardised(kernel_mask(library, 5, 0.1, site), 0.1) for site in range(4)]
+def test_the_kernels_four_places_are_independent(library):
+    masks = [standardised(kernel_mask(library, 5, 0.1, place), 0.1) for place in range(4)]
     for i, j in zip(*np.triu_indices(4, 1), strict=True):
         assert_zero_mean(masks[i] * masks[j])
 
@@ -77,12 +77,12 @@ def test_kernel_equals_the_plain_layer_under_the_same_masks(compiled, batch, wid
     layer, x = EncoderLayer(width, heads, 300, 0.3, fast=True), torch.randn(batch, 6, width)
     layer._draw_dropout = lambda: (0.3, 2**62 + 11)
     actual = outputs_and_gradients(layer, [x])
-    sites = iter(range(4))
+    places = iter(range(4))
 
     def drop(values):
-        site = next(sites)
-        rows = values.flatten(0, 1) if site == HIDDEN_UNITS else values.flatten(1)
-        mask = kernel_mask(compiled, 2**62 + 11, 0.3, site, *rows.shape)
+        place = next(places)
+        rows = values.flatten(0, 1) if place == HIDDEN_UNITS else values.flatten(1)
+        mask = kernel_mask(compiled, 2**62 + 11, 0.3, place, *rows.shape)
         return values * torch.from_numpy(mask).view(values.shape) / 0.7
 
     layer.fast, layer._drop = False, drop

@@ -41,6 +41,16 @@ def test_a_named_column_holds_its_feature(transformer, column, function, index):
     pd.testing.assert_frame_equal(from_array, table, rtol=1e-5, atol=1e-6)
 
 
+def test_dicenets_columns_hold_its_features_under_names_of_their_own():
+    table = (
+        clone(features.DiceNetFeatures()).set_output(transform="pandas").fit_transform(as_epochs(X))
+    )
+    rbp, scc = features.dicenet_features(X, 100)
+    np.testing.assert_allclose(table["dice-rbp_alpha_O2"], rbp[:, 2, 1], atol=1e-6)
+    np.testing.assert_allclose(table["dice-scc_theta_Cz"], scc[:, 1, 2], atol=1e-6)
+    assert table.shape == (8, 30) and table.columns.is_unique
+
+
 def test_tangent_space_is_centred_on_the_training_frames_only():
     step = features.BandTangentSpace(100).fit(X[:5])
     assert step.get_feature_names_out()[1] == "tangent_delta_ch0_ch1"

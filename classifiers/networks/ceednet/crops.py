@@ -1,4 +1,4 @@
-"""Crops of a stored signal: random ones for training, and fixed companions for testing."""
+"""Crops of a stored signal: random ones for training, and fixed ones to average in testing."""
 
 from dataclasses import replace
 
@@ -44,7 +44,7 @@ class RandomCrops(BatchSource):
         return batch
 
 
-def with_companions(x: Windows, crops: int) -> tuple[Windows, np.ndarray]:
+def windows_to_average(x: Windows, crops: int) -> tuple[Windows, np.ndarray]:
     """Choose ``crops`` windows for each row: itself, then random others of its recording.
 
     The choice depends on the row's place in its recording alone. Returns each window that was

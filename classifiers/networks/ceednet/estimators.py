@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.windows import ModelInput, Windows
 from eegdx.classifiers.networks.ceednet.cnn import Cnn, Design
-from eegdx.classifiers.networks.ceednet.crops import RandomCrops, with_companions
+from eegdx.classifiers.networks.ceednet.crops import RandomCrops, windows_to_average
 from eegdx.classifiers.networks.ceednet.geometry import plan_patches, stft_shape
 from eegdx.classifiers.networks.ceednet.transforms import Noise, Stft
 from eegdx.classifiers.networks.ceednet.vit import Vit
@@ -62,7 +62,7 @@ class _CropClassifier(WindowClassifier):
     def _predict_proba(self, x: ModelInput) -> np.ndarray:
         if not isinstance(x, Windows) or self.options.test_crops == 1:
             return super()._predict_proba(x)
-        distinct, places = with_companions(x, self.options.test_crops)
+        distinct, places = windows_to_average(x, self.options.test_crops)
         return super()._predict_proba(distinct)[places].mean(axis=1)
 
 
@@ -97,7 +97,9 @@ class CeedNetClassifier(_CropClassifier):
 
     def _build(self, row_shape: tuple[int, ...], n_outputs: int) -> nn.Module:
         options = self.options
-        channels = row_shape[0] * (2 if self._two_d else 1) + (options.age == "channel")
+        channels = 2 * row_shape[0] if self._two_d else row_shape[0]
+        if options.age == "channel":
+            channels += 1
         backbone: Cnn | Vit
         if options.backbone == "vit":
             backbone = Vit(
@@ -110,7 +112,9 @@ class CeedNetClassifier(_CropClassifier):
             )
         else:
             backbone = Cnn(self._design(), channels, self._length(row_shape))
-        features = backbone.n_features + (options.age == "feature")
+        features = backbone.n_features
+        if options.age == "feature":
+            features += 1
         head = backbone.head(features, options.head_layers, options.dropout, n_outputs)
         return CeedNet(backbone, head, options.age)
 

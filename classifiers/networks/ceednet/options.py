@@ -5,16 +5,16 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationError, model_validator
 
-from eegdx.classifiers.entry import Options
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.networks.ceednet.published import PROTOCOL, published_settings
 from eegdx.classifiers.networks.options import (
     Dropout,
     Rate,
-    WindowOptions,
+    WindowNetworkOptions,
     WindowSeconds,
     window_input,
 )
+from eegdx.classifiers.options import Options
 from eegdx.classifiers.training.options import (
     BatchSize,
     Epochs,
@@ -46,7 +46,7 @@ _NOISES = ("multiplicative_noise", "additive_noise", "age_noise")
 _VIT_DEFAULTS = {"width": 768, "learning_rate": 1e-4, "clip_norm": 1.0}
 
 
-class CropOptions(WindowOptions):
+class CropOptions(WindowNetworkOptions):
     """The input of Kim et al.: crops at 200 Hz, with noise, and optionally age, EKG and photic."""
 
     published: Published = None
@@ -71,7 +71,8 @@ class CropOptions(WindowOptions):
 
     @property
     def extra_channels(self) -> tuple[str, ...]:
-        return ("EKG",) * self.ekg + ("Photic",) * self.photic
+        wanted = {"EKG": self.ekg, "Photic": self.photic}
+        return tuple(name for name, is_wanted in wanted.items() if is_wanted)
 
     @property
     def covariates(self) -> tuple[str, ...]:

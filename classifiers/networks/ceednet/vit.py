@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from eegdx.classifiers.networks.ceednet.geometry import plan_patches
-from eegdx.classifiers.networks.layers import Dropout, EncoderLayer
+from eegdx.classifiers.networks.layers import Dropout, FastDropoutEncoderLayer
 
 _HEAD_WIDTH = 64
 
@@ -31,7 +31,7 @@ class Vit(nn.Module):
         self.positions = nn.Parameter(0.02 * torch.randn(grid[0] * grid[1] + 1, width))
         self.encoder = nn.Sequential(Dropout(dropout))
         for _ in range(layers):
-            layer = EncoderLayer(
+            layer = FastDropoutEncoderLayer(
                 width,
                 width // _HEAD_WIDTH if width % _HEAD_WIDTH == 0 else 1,
                 4 * width,

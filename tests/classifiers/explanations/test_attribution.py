@@ -10,14 +10,15 @@ from sklearn.preprocessing import StandardScaler
 
 from eegdx.classifiers import Model
 from eegdx.classifiers.catalogue import CATALOGUE
-from eegdx.classifiers.entry import Runtime
-from eegdx.classifiers.explanations.attribution import Attribution, attribute, odds_contrasts
+from eegdx.classifiers.explanations.attribution import attribute
 from eegdx.classifiers.explanations.gradients import by_band, integrate
 from eegdx.classifiers.explanations.network_maps import kernel_weights, occlusion
+from eegdx.classifiers.explanations.result import Attribution, odds_contrasts
 from eegdx.classifiers.inputs.labels import FeatureLabel
 from eegdx.classifiers.inputs.representations import extract
 from eegdx.classifiers.inputs.spec import Signal
 from eegdx.classifiers.inputs.windows import Windows
+from eegdx.classifiers.options import Runtime
 from eegdx.features import BANDS
 
 CHANNELS = ("Fp1", "Fp2", "T3", "T4", "O1", "O2", "Cz")

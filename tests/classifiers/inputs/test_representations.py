@@ -6,6 +6,7 @@ from scipy import signal as scipy_signal
 from support.signals import mixed_noise, resting_eeg, sine
 
 from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.name_clashes import name_clashes
 from eegdx.classifiers.inputs.representations import (
     REPRESENTATIONS,
     extract,
@@ -14,8 +15,16 @@ from eegdx.classifiers.inputs.representations import (
     required_seconds,
 )
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
-from eegdx.classifiers.inputs.spectra import SITES
-from eegdx.features import frame_signal, relative_band_power, spectral_coherence
+from eegdx.classifiers.inputs.spectra import ELECTRODES
+from eegdx.features import (
+    DiceNetFeatures,
+    Markers,
+    dicenet_features,
+    frame_signal,
+    relative_band_power,
+    spectral_coherence,
+)
+from eegdx.features.spectrum_shape import SLOWING_RATIOS
 
 CHANNELS = ("Fz", "Cz", "O1", "O2")
 SPECS = {
@@ -24,6 +33,8 @@ SPECS = {
         InputSpec("raw", 4, 2, sfreq=128, band=(0.5, 32)),
         InputSpec("rbp-scc", 30),
         InputSpec("rbp-scc-table", 15),
+        InputSpec("dicenet", 30),
+        InputSpec("dicenet-table", 15),
         InputSpec("psd-map", 5),
         InputSpec("hertz-bands", 1),
         InputSpec("markers", 30),
@@ -68,8 +79,8 @@ class TestEveryRepresentation:
         jumped[:, 2500:2777] = np.nan
         # Every representation removes an offset, unless the jump to it is inside a frame.
         found, expected = (rows(SPECS[name], recording(x, spans=spans)) for x in (jumped, data))
-        if name.startswith("rbp-scc"):  # wavelets do see an offset, so compare band power alone
-            power = [label.marker == "rbp" for label in feature_labels(SPECS[name], CHANNELS)]
+        if name.startswith(("rbp-scc", "dicenet")):  # wavelets do see an offset; band power not
+            power = ["rbp" in label.marker for label in feature_labels(SPECS[name], CHANNELS)]
             found, expected = (x.reshape(len(x), -1)[:, power] for x in (found, expected))
         np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)
 
@@ -79,7 +90,7 @@ class TestEveryRepresentation:
 
     def test_bad_input_is_named(self, name):
         spec, data = SPECS[name], mixed_noise(4, 4000)
-        with pytest.raises(ModelError, match=r"needs channel EKG.*MODEL\.ekg=false"):
+        with pytest.raises(ModelError, match=r"needs channel EKG.*MODEL\.ekg': False"):
             extract(replace(spec, extra_channels=("EKG",)), recording(data))
         with pytest.raises(ModelError, match="Nyquist"):
             extract(replace(spec, sfreq=25), recording(data))
@@ -116,6 +127,8 @@ def test_tensors_skip_a_gap_and_the_table_averages_them():
     [
         ("rbp-scc", "rbp", "rbp_alpha_O1_t"),
         ("rbp-scc-table", "rbp", "rbp_alpha_O1"),
+        ("dicenet", "dice-rbp", "dice-rbp_alpha_O1_t"),
+        ("dicenet-table", "dice-rbp", "dice-rbp_alpha_O1"),
         ("psd-map", "psd", "psd_10Hz_O1"),
         ("hertz-bands", "power", "power_10-11Hz_O1"),
         ("spectra", "log-psd", "log-psd_10-11Hz_O1"),
@@ -133,6 +146,42 @@ def test_names_point_at_a_planted_rhythm(name, prefix, highest):
     )
 
 
+def test_dicenets_inputs_hold_the_authors_features():
+    data = mixed_noise(4, 3100)
+    both = np.array(dicenet_features(frame_signal(data, 100)))
+    np.testing.assert_allclose(rows(SPECS["dicenet"], recording(data)), both[None], atol=1e-6)
+    table = rows(SPECS["dicenet-table"], recording(data))
+    np.testing.assert_allclose(table[1], both[:, 15:].mean(axis=1).ravel(), atol=1e-6)
+    transformer = DiceNetFeatures(100, channels=CHANNELS).fit(data[None])
+    names = feature_names(SPECS["dicenet-table"], CHANNELS)
+    assert names == transformer.get_feature_names_out().tolist()
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_there_is_a_notice_just_where_a_column_name_is_used_twice(name):
+    elsewhere = {
+        column
+        for other in FEATURES
+        if other != name
+        for column in feature_names(SPECS[other], CHANNELS)
+    }
+    elsewhere.update(
+        Markers(100, channels=CHANNELS).fit(np.ones((1, 4, 1000))).get_feature_names_out()
+    )
+    shared = [x for x in feature_labels(SPECS[name], CHANNELS) if x.name in elsewhere]
+    # One notice serves the three slowing ratios.
+    kinds = {x.marker for x in shared} - {f"log-{ratio}" for ratio in SLOWING_RATIOS[1:]}
+    notices = name_clashes(SPECS[name])
+    assert len(notices) == len(kinds)
+    assert all(any(f" {kind}_" in notice for notice in notices) for kind in kinds)
+
+
+def test_a_notice_gives_both_definitions_and_any_other_welch_segment():
+    clash, segment = name_clashes(InputSpec("rbp-scc-table", 15, options={"rbp_segment_s": 1}))
+    assert "rbp_beta_O1" in clash and clash.index("13-25 Hz") < clash.index("13-30 Hz")
+    assert "segments of 1 s" in segment
+
+
 def test_raw_windows_keep_their_times_through_resampling():
     data = np.outer([1, 2, 3, 4], sine(7, 20, 500) + sine(50, 20, 500))
     signal = recording(data, 500.0, [(0, 1000), (1003, 10_000)], ("Fz", "Cz", "O1", "EKG"))
@@ -143,15 +192,15 @@ def test_raw_windows_keep_their_times_through_resampling():
     np.testing.assert_allclose(item.read(np.array([3]))[0], expected, atol=0.03)
 
 
-def test_spectra_equal_welchs_and_fill_missing_sites():
+def test_spectra_equal_welchs_and_fill_missing_channels():
     data = np.random.default_rng(0).standard_normal((4, 3100))
     density = scipy_signal.welch(data - data.mean(axis=0), 100, nperseg=200)[1][:, 4:60]
     power = density.reshape(4, 28, 2).sum(axis=2)
     logs = np.log10(power / power.sum(axis=1, keepdims=True))
-    found = dict(zip(SITES, rows(SPECS["spectra"], recording(data))[0], strict=True))
+    found = dict(zip(ELECTRODES, rows(SPECS["spectra"], recording(data))[0], strict=True))
     expected = {"O2": logs[3], "F3": logs[0], "T5": logs[2:].mean(axis=0), "T3": logs.mean(axis=0)}
-    for site, spectrum in expected.items():
-        np.testing.assert_allclose(found[site], spectrum, atol=1e-5)
+    for channel, spectrum in expected.items():
+        np.testing.assert_allclose(found[channel], spectrum, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["markers", "spectra"])
@@ -183,7 +232,7 @@ class TestCarryingOver:
 
 
 @pytest.mark.parametrize("channels", [CHANNELS, ("Fz", "T5", "Cz", "C3")])
-def test_theta_alpha_is_the_mean_log_ratio_of_the_posterior_sites_there(channels):
+def test_theta_alpha_is_the_mean_log_ratio_of_the_posterior_channels_there(channels):
     data = mixed_noise(4, 500)
     posterior = [name in ("O1", "O2", "T5") for name in channels]
     hertz, density = scipy_signal.welch((data - data.mean(axis=0))[posterior], 100, nperseg=200)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from eegdx.classifiers.catalogue import get_entry
-from eegdx.classifiers.entry import Runtime
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.representations import extract
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import Windows
-from eegdx.classifiers.networks.ceednet.crops import RandomCrops, with_companions
+from eegdx.classifiers.networks.ceednet.crops import RandomCrops, windows_to_average
 from eegdx.classifiers.networks.ceednet.estimators import CeedNetClassifier
+from eegdx.classifiers.options import Runtime
 
 TINY = {"width": 4, "max_blocks": 1, "head_layers": 2, "batch_size": 4, "sfreq": 20}
 
@@ -60,20 +60,20 @@ def test_crops_keep_out_of_windows_that_were_not_given():
 
 def test_companions_are_of_the_rows_recording_whatever_its_batch():
     x = ramps([(0, 200)], [(0, 10)], [(0, 200)])
-    distinct, places = with_companions(x, 8)
+    distinct, places = windows_to_average(x, 8)
     first_samples = distinct[:][places, 0, 0]
     np.testing.assert_array_equal(first_samples[:, 0], x[:][:, 0, 0])
     assert (first_samples // 1000 == x.recording[:, None]).all()
     assert len(set(first_samples[30])) > 4
     assert len(distinct) == len(x), "each window is scored once"
-    few, places = with_companions(x.take([30, 2]), 8)
+    few, places = windows_to_average(x.take([30, 2]), 8)
     np.testing.assert_array_equal(few[:][places, 0, 0], first_samples[[30, 2]])
 
 
 def test_test_time_averaging_is_the_mean_over_the_companions():
     single, x = fitted("ceednet-1d-resnet18", TINY)
     averaged, _ = fitted("ceednet-1d-resnet18", TINY | {"test_crops": 8})
-    distinct, places = with_companions(x, 8)
+    distinct, places = windows_to_average(x, 8)
     expected = single.predict_proba(distinct)[places].mean(axis=1)
     assert np.abs(expected - single.predict_proba(x)).max() > 1e-4
     np.testing.assert_allclose(

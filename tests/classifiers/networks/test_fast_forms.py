@@ -14,7 +14,7 @@ from eegdx.classifiers.networks import ieracitano_fast
 from eegdx.classifiers.networks.convnets import DeepConvNet, ShallowConvNet
 from eegdx.classifiers.networks.eegnet import EegNet, filter_maps, filtered_moments
 from eegdx.classifiers.networks.ieracitano import IeracitanoNet
-from eegdx.classifiers.networks.layers import Dropout, EncoderLayer
+from eegdx.classifiers.networks.layers import Dropout, FastDropoutEncoderLayer
 
 
 @pytest.fixture(autouse=True)
@@ -114,7 +114,7 @@ def test_ieracitanos_compiled_path_equals_torchs_layers(shape):
 @pytest.mark.parametrize("attention_dropout", [0, 1e-9], ids=["fused", "explicit"])
 def test_the_encoder_layer_equals_torchs(norm_first, attention_dropout):
     rates = {"dropout": 0, "attention_dropout": attention_dropout}
-    layer = EncoderLayer(6, 2, 10, activation=nn.GELU(), norm_first=norm_first, **rates)
+    layer = FastDropoutEncoderLayer(6, 2, 10, activation=nn.GELU(), norm_first=norm_first, **rates)
     assert_same(layer, nn.TransformerEncoderLayer.forward, torch.randn(3, 7, 6))
 
 

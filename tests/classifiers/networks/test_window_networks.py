@@ -7,10 +7,10 @@ import pytest
 import torch
 from support.checkout import CHECKOUT
 
-from eegdx.classifiers.catalogue import CATALOGUE, make_model
-from eegdx.classifiers.entry import Runtime
+from eegdx.classifiers.catalogue import CATALOGUE, get_entry, make_model
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.networks.square import OneChannel
+from eegdx.classifiers.options import Runtime
 
 
 def fitted(name, shape, steps=2, **options):
@@ -138,3 +138,12 @@ def test_the_docs_list_every_model_with_its_size():
     listed = dict(re.findall(r"`([\w-]+)`(?: \(([\d,]+)\))?", table))
     sizes = {name: f"{e.parameters:,}" if e.parameters else "" for name, e in CATALOGUE.items()}
     assert listed == sizes
+
+
+@pytest.mark.parametrize(("revision", "divisor"), [(2, 17), (1, 18)])
+def test_mishras_position_code_is_the_authors_but_old_models_keep_theirs(revision, divisor):
+    options = get_entry("contig-transformer").options_as_of(revision, {"layers": 1})
+    network = make_model("contig-transformer", **options).build_module((17, 200), 2)
+    angles = np.arange(200)[:, None] / 10000 ** (2 * np.arange(9) / divisor)
+    np.testing.assert_allclose(network.body.positions[:, 0::2], np.sin(angles), atol=1e-4)
+    np.testing.assert_allclose(network.body.positions[:, 1::2], np.cos(angles[:, :8]), atol=1e-4)

@@ -43,10 +43,28 @@ def test_unweighted_models_equal_scikit_learns(name, n_classes, peer):
     np.testing.assert_allclose(found, make_pipeline(*peer).fit(x, y).predict_proba(new), atol=5e-3)
 
 
-def test_svm_log_odds_are_a_multiple_of_scikit_learns_margins():
+@pytest.mark.parametrize(
+    ("name", "peer"),
+    [
+        ("pca-knn", [PCA(0.8), KNeighborsClassifier(5)]),
+        ("mlp", [MLPClassifier((96,), max_iter=100, random_state=0)]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_unscaled_models_equal_scikit_learns_without_a_scaler(name, peer):
     x, y, groups = cohort()
-    model = make_model("pca-svm", balance=False).fit(x, y, groups)
-    margins = make_pipeline(StandardScaler(), PCA(0.8), SVC(kernel="poly")).fit(x, y)
+    x, new = (rows * np.arange(1, 13, dtype=np.float32) / 6 + 1 for rows in (x, cohort(seed=1)[0]))
+    found = make_model(name, balance=False, standardize=False).fit(x, y, groups).predict_proba(new)
+    np.testing.assert_allclose(found, make_pipeline(*peer).fit(x, y).predict_proba(new), atol=5e-3)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_svm_log_odds_are_a_multiple_of_scikit_learns_margins(standardize):
+    x, y, groups = cohort()
+    model = make_model("pca-svm", balance=False, standardize=standardize).fit(x, y, groups)
+    margins = make_pipeline(StandardScaler(with_std=standardize), PCA(0.8), SVC(kernel="poly")).fit(
+        x, y
+    )
     log_odds = np.diff(np.log(model.predict_proba(x)))[:, 0]
     expected = margins.decision_function(x)
     np.testing.assert_allclose(log_odds / model.state_["slope"], expected, atol=5e-3)
