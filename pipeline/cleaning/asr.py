@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, signal
 
-from eegdx.pipeline.cleaning.ica import principal_axes
 from eegdx.pipeline.cleaning.settings import AsrAction
+from eegdx.pipeline.cleaning.unmixing import principal_axes
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 
 _MIN_SECONDS = 30.0  # on less, the thresholds are so tight that ASR rewrites clean EEG

@@ -1,6 +1,5 @@
 """Removing eye and muscle sources with ICA and ICLabel."""
 
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from eegdx.pipeline.cleaning.filters import butterworth
 from eegdx.pipeline.cleaning.iclabel import CLASSES, label_components
 from eegdx.pipeline.cleaning.quality import Component
 from eegdx.pipeline.cleaning.settings import CleaningSettings
+from eegdx.pipeline.cleaning.unmixing import MAX_ITERATIONS, principal_axes, unmix
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 
 #: The band that ICLabel was trained on.
@@ -19,8 +19,6 @@ _MIN_CHANNELS = 8
 _MIN_SFREQ = 64.0
 _MIN_SAMPLES_PER_WEIGHT = 5
 _SAMPLES_PER_WEIGHT = 60  # the usual advice is at least 20 to 30
-_MAX_ITERATIONS = 200
-_TOLERANCE = 1e-3
 _SETTLING_S = 15.0  # by then the 1 Hz filter's response has died away to rounding
 _BLOCK_S = 180.0
 
@@ -37,17 +35,6 @@ def _obstacle(eeg: WorkingCopy) -> str | None:
     if eeg.usable_seconds < seconds:
         return f"it needs {seconds:.0f} s of usable signal"
     return None
-
-
-def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Variances (rank,) and axes (channels, rank) in which a signal really varies, largest first.
-
-    An average reference or an interpolated channel leaves an axis that holds only the file's
-    rounding noise. That is far above machine precision, so the limit is set by the median axis.
-    """
-    variances, axes = np.linalg.eigh(np.atleast_2d(covariance))
-    real = variances > max(1e-3 * np.median(variances), 1e-10 * variances[-1])
-    return variances[real][::-1], axes[:, real][:, ::-1]
 
 
 def _band_limited(eeg: WorkingCopy, weights: np.ndarray) -> Iterator[np.ndarray]:
@@ -105,27 +92,6 @@ def _sources(eeg: WorkingCopy, unmixing: np.ndarray) -> Iterator[np.ndarray]:
         yield np.concatenate([*_band_limited(eeg, 1e6 * weights)])
 
 
-def unmix(sample: np.ndarray, covariance: np.ndarray, seed: int) -> tuple[np.ndarray, bool]:
-    """Extended-infomax unmixing (rank, channels) of (channels, samples), and if it converged."""
-    from picard import picard
-
-    variances, axes = principal_axes(covariance)
-    whitening = (axes / np.sqrt(variances)).T
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Picard did not converge")
-        _, rotation, _, iterations = picard(
-            whitening @ sample,
-            ortho=False,
-            extended=True,
-            whiten=False,
-            max_iter=_MAX_ITERATIONS,
-            tol=_TOLERANCE,
-            random_state=seed,
-            return_n_iter=True,
-        )
-    return rotation @ whitening, iterations < _MAX_ITERATIONS - 1
-
-
 def remove_components(
     eeg: WorkingCopy, settings: CleaningSettings
 ) -> tuple[int | None, list[Component]]:
@@ -150,7 +116,7 @@ def remove_components(
     if not np.isfinite(unmixing).all():
         raise FloatingPointError("ICA diverged")
     if not converged:
-        eeg.notes.append(f"ICA had not fully converged after {_MAX_ITERATIONS} iterations.")
+        eeg.notes.append(f"ICA had not fully converged after {MAX_ITERATIONS} iterations.")
 
     # EEGLAB's scale, which ICLabel learnt: maps have unit RMS and sources carry the amplitude.
     maps = np.linalg.pinv(unmixing)

@@ -57,6 +57,8 @@ class Recording(SignalSettings):
         Length in seconds of the epochs that the file joins; 0 if a sidecar leaves it open.
     highpass, lowpass : float, optional
         Earlier filters in Hz, as a sidecar states them.
+    variables : dict
+        The value of each kept table column, such as MMSE: a number, a category, or None if missing.
     """
 
     # Files count by their content (`source_files`), and `already_cleaned` by the mode it leads to.
@@ -81,6 +83,7 @@ class Recording(SignalSettings):
     epoch_s: Annotated[float | None, ALWAYS] = None
     highpass: Annotated[float | None, ALWAYS] = None
     lowpass: Annotated[float | None, ALWAYS] = None
+    variables: Annotated[dict[str, float | str | None], NO_EFFECT] = Field(default={})
 
 
 def source_files(recording: Recording) -> list[Path]:

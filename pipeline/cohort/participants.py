@@ -1,22 +1,21 @@
 """A table of people: find its header, recognise its columns and read its rows."""
 
-import csv
 import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from eegdx.classifiers.arguments import argument
+from eegdx.pipeline.cohort.delimited import read_bytes
 from eegdx.pipeline.cohort.diagnoses import label_key, map_labels
 from eegdx.pipeline.cohort.names import eye_state
-from eegdx.pipeline.cohort.table_io import Row, readings
+from eegdx.pipeline.cohort.table_io import Row, peek, readings
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import decode, is_blank, listing, parse_number
 from eegdx.pipeline.reading.faults import parsing, reading_as
-from eegdx.pipeline.reading.files import fold, require, sibling
+from eegdx.pipeline.reading.files import fold, sibling
 from eegdx.pipeline.reading.settings import InputSettings
 
 # Matched against a heading in lower case without spaces, punctuation and bracketed remarks.
@@ -69,7 +68,7 @@ class Participants:
 def read_json(path: Path) -> Any:
     """The content of a JSON file in any usual encoding."""
     with reading_as(path, "JSON"), parsing():
-        return json.loads(decode(require(path).read_bytes()))
+        return json.loads(decode(read_bytes(path)))
 
 
 def table_roles(path: Path, settings: InputSettings) -> set[str]:
@@ -157,10 +156,7 @@ def _find_header(
     header: list[str] = []
     below: list[Iterator[Row]] = []
     for rows in readings(path, settings, notes):
-        try:
-            top = list(islice(rows, _TITLE_ROWS))
-        except csv.Error:  # a field too long: this is not the delimiter
-            continue
+        top, rows = peek(rows, _TITLE_ROWS)
         for place, (_, cells) in enumerate(top):
             known = sum(bool(_candidates(cells, role, settings)) for role in _CHOSEN_BY_OPTION)
             # A title's words may be known too, but the rows below it are not as wide.

@@ -1,16 +1,15 @@
 """What BIDS sidecars say about one recording."""
 
-import csv
 import re
 from pathlib import Path
 from typing import Any
 
+from eegdx.pipeline.cohort.delimited import read_tsv_rows
 from eegdx.pipeline.cohort.names import UNCLEANED_STAGE, entities, stage_of
 from eegdx.pipeline.cohort.participants import read_json
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.reading.decoding import decode, parse_number
+from eegdx.pipeline.reading.decoding import parse_number
 from eegdx.pipeline.reading.faults import reading_as
-from eegdx.pipeline.reading.files import require
 
 _FILTER_NAMES = {
     "highpass": r"high.?pass|low.?cut|\bhpf?\b",
@@ -21,9 +20,7 @@ _FILTER_NAMES = {
 def read_tsv(path: Path) -> list[dict[str, str]]:
     """The rows of a BIDS .tsv file."""
     with reading_as(path, "a BIDS table"):
-        lines = decode(require(path).read_bytes()).splitlines()
-        rows = csv.DictReader(lines, delimiter="\t", restval="")
-        return [{key.strip(): cell for key, cell in row.items() if key} for row in rows]
+        return read_tsv_rows(path)
 
 
 def _cutoff(filters: Any, kind: str, *, named: bool = False) -> float | None:

@@ -74,6 +74,8 @@ class InputSettings(SignalSettings):
         Code page of a cohort table that is not Unicode, such as "cp1250".
     same_people : bool
         Whether a subject id means the same person in all of the cohorts that are given together.
+    variables : tuple of str
+        Columns of the cohort's tables to keep beside age and sex, such as "MMSE".
 
     Examples
     --------
@@ -176,6 +178,9 @@ class InputSettings(SignalSettings):
     )
     same_people: Annotated[bool, NO_EFFECT] = Field(
         default=False, description="A subject id means the same person in every cohort."
+    )
+    variables: Annotated[tuple[str, ...], NO_EFFECT] = Field(
+        default=(), description="Table columns to keep beside age and sex: MMSE,education,..."
     )
 
     @field_validator("channel_names", "channels", mode="before")
