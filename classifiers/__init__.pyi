@@ -1,6 +1,6 @@
 from .catalogue import CATALOGUE, make_model
-from .entry import Runtime
 from .errors import MissingGroupsWarning, ModelError
 from .model import Model
+from .options import Runtime
 
 __all__ = ["CATALOGUE", "MissingGroupsWarning", "Model", "ModelError", "Runtime", "make_model"]

@@ -11,9 +11,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from eegdx.classifiers.entry import Options, Runtime, checked_options
 from eegdx.classifiers.errors import MissingGroupsWarning, ModelError
 from eegdx.classifiers.inputs.windows import ModelInput, Windows
+from eegdx.classifiers.options import Options, Runtime, checked_options
 
 TrainingSet = tuple[ModelInput, np.ndarray, np.ndarray | None]
 

@@ -2,51 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
-
-from eegdx.classifiers.errors import ModelError, did_you_mean
 from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.options import Options, Runtime, checked_options
 
 if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
 
-
-class Options(BaseModel):
-    """Base of a model's settings: validated JSON values, each with a description."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-
-OptionsT = TypeVar("OptionsT", bound=Options)
-
-
-@dataclass(frozen=True)
-class Runtime:
-    """How one fit is run.
-
-    Parameters
-    ----------
-    seed
-        Seeds every random choice of the fit.
-    device
-        ``auto`` (CUDA, else the CPU), ``cpu``, ``mps``, ``cuda`` or ``cuda:N``.
-    threads
-        Threads that the fit may use.
-    max_steps
-        Cap on a network's optimiser steps; None for its full schedule.
-    checkpoint
-        Folder in which a long fit saves its state, and from which it resumes.
-    """
-
-    seed: int = 0
-    device: str = "auto"
-    threads: int = 1
-    max_steps: int | None = None
-    checkpoint: Path | None = None
+__all__ = ["ModelEntry", "Options", "Runtime"]
 
 
 @dataclass(frozen=True)
@@ -116,25 +81,5 @@ class ModelEntry:
 
     def build(self, options: Options | None = None, runtime: Runtime | None = None) -> "Classifier":
         """Return an unfitted scikit-learn estimator."""
-        return build_estimator(self.estimator, options or self.configure(), runtime or Runtime())
-
-
-def checked_options(name: str, kind: type[OptionsT], values: Mapping[str, Any]) -> OptionsT:
-    """Return ``values`` as the options of the model ``name``, or say what is wrong with them."""
-    known = kind.model_fields
-    for key in values:
-        if key not in known:
-            raise ModelError(f"{name} has no option '{key}'. {did_you_mean(key, known)}")
-    try:
-        return kind(**values)
-    except ValidationError as error:
-        problems = "; ".join(
-            f"{'.'.join(map(str, item['loc'])) or 'options'}: {item['msg']}"
-            for item in error.errors()
-        )
-        raise ModelError(f"{name}: {problems}") from None
-
-
-def build_estimator(estimator: str | type, options: Options, runtime: Runtime) -> "Classifier":
-    """Return an instance of a ``Classifier``, which is given as ``"module:Class"`` or itself."""
-    return (resolve_name(estimator) if isinstance(estimator, str) else estimator)(options, runtime)
+        kind = resolve_name(self.estimator) if isinstance(self.estimator, str) else self.estimator
+        return kind(options or self.configure(), runtime or Runtime())

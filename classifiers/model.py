@@ -1,26 +1,22 @@
 """Models as values: a user's estimator or network with the input that it takes."""
 
 import re
-import sys
-import uuid
 from collections.abc import Callable, Mapping
-from copy import copy
 from dataclasses import replace
 from functools import partial
-from importlib import metadata
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from eegdx.classifiers.catalogue import CATALOGUE, get_entry
-from eegdx.classifiers.entry import ModelEntry, Options, Runtime, checked_options
+from eegdx.classifiers.catalogue import get_entry
+from eegdx.classifiers.custom.code import PickledCode
+from eegdx.classifiers.custom.features import FunctionSpec
+from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.model_setup import ModelSetup
-from eegdx.classifiers.outside.features import FunctionSpec
-from eegdx.classifiers.outside.fingerprint import Fingerprint
-from eegdx.classifiers.outside.shipping import Shipped, is_installed
+from eegdx.classifiers.options import Options, Runtime, checked_options, options_in_key
 from eegdx.classifiers.training.options import TrainingOptions
 
 if TYPE_CHECKING:
@@ -28,23 +24,26 @@ if TYPE_CHECKING:
 
 Input = str | InputSpec | Callable[..., Any]
 
-_USUAL_WINDOW_S = {"raw": 4, "hertz-bands": 4, "psd-map": 5, "rbp-scc-table": 15, "function": 10}
+_USUAL_WINDOW_S = {
+    **{"raw": 4, "hertz-bands": 4, "psd-map": 5, "function": 10},
+    **{"rbp-scc-table": 15, "dicenet-table": 15},
+}
 _FRAMED_WINDOW_S = 30
 
 
-class WindowOptions(Options):
+class InputOptions(Options):
     window_s: float | None = Field(None, gt=0, description="Length of a window, in s")
     step_s: float | None = Field(None, gt=0, description="Seconds from one window to the next")
     sfreq: float | None = Field(None, gt=0, description="Rate that the signal is brought to, in Hz")
     band: tuple[float, float] | None = Field(None, description="Band-pass edges, in Hz")
-    channels: tuple[str, ...] | None = Field(None, description="The 10-20 sites used, in order")
+    channels: tuple[str, ...] | None = Field(None, description="The 10-20 channels used, in order")
 
 
-class EstimatorOptions(WindowOptions):
+class EstimatorOptions(InputOptions):
     balance: bool = Field(False, description="Weight classes, and the subjects of a class, equally")
 
 
-class ModuleOptions(WindowOptions, TrainingOptions):
+class ModuleOptions(InputOptions, TrainingOptions):
     scaling: Literal["z-score", "none"] = Field(
         "z-score", description="Of each channel of a signal, or each feature, on training rows"
     )
@@ -74,7 +73,7 @@ class Model:
     band : (float, float), optional
         Edges in Hz of a band-pass that is applied first.
     channels : sequence of str, optional
-        The 10-20 sites to use, in order; by default all of the cohort's.
+        The 10-20 channels to use, in order; by default all of the cohort's.
     balance : bool
         Whether to pass a ``sample_weight`` under which classes weigh alike, as do their subjects.
     summary, citation : str
@@ -86,8 +85,6 @@ class Model:
     >>> Model(LogisticRegression(C=0.1), input="rbp-scc-table", window_s=15)
     Model(LogisticRegression(C=0.1) on rbp-scc-table, 15 s)
     """
-
-    _options: type[Options] = EstimatorOptions
 
     def __init__(
         self,
@@ -110,7 +107,7 @@ class Model:
             )
         window = {"window_s": window_s, "step_s": step_s, "sfreq": sfreq, "band": band}
         settings = {**window, "channels": channels, "balance": balance}
-        self._describe(estimator, input, settings, summary, citation)
+        self._describe(estimator, input, EstimatorOptions, settings, summary, citation)
 
     @staticmethod
     def from_torch(
@@ -150,8 +147,8 @@ class Model:
                 "Model.from_torch takes a function build(row_shape, n_classes) that returns a new "
                 "module, since each fold starts afresh."
             )
-        model = object.__new__(_TorchModel)
-        model._describe(build, input, options, summary, citation)
+        model = object.__new__(Model)
+        model._describe(build, input, ModuleOptions, options, summary, citation)
         return model
 
     @staticmethod
@@ -186,78 +183,49 @@ class Model:
         max_steps : int, optional
             The cap on a network's optimiser steps.
         """
-        model = self._changed(name, dict(overrides or {}))
-        options = checked_options(name, self._options, model.settings)
+        changes = dict(overrides or {})
+        is_network = self._options is ModuleOptions
+        ours = {k: v for k, v in changes.items() if is_network or k in self._options.model_fields}
+        options = checked_options(name, self._options, self.settings | ours)
+        estimator = self.estimator
+        if not is_network:
+            estimator = _changed_clone(
+                name, estimator, {k: changes[k] for k in changes.keys() - ours}
+            )
         values = options.model_dump(mode="json")
-        spec, features = input_spec(self.input, **values)
-        code = Fingerprint(model.estimator)
-        shipped = [Shipped(model.estimator), *([spec.function] if features else [])]  # type: ignore[attr-defined]
-        unknown = code.unknown or (features.unknown if features else "")
-        packages = code.packages | (features.packages if features else set())
-        uses_torch = isinstance(options, TrainingOptions)
-        max_steps = max_steps if uses_torch else None
+        spec, code = input_spec(self.input, **values), PickledCode(estimator)
+        described = f"{'A torch module from ' if is_network else ''}{_text(estimator)} on {spec}"
+        max_steps = max_steps if is_network else None
         return ModelSetup(
             name=name,
-            source="",
-            summary=self.summary
-            or f"{'A torch module from ' * uses_torch}{_text(model.estimator)} on {spec}",
+            summary=self.summary or described,
             citation=self.citation,
             spec=spec,
-            options={"estimator": _text(model.estimator), **values},
-            identity=(_key(code), spec.as_dict(), values, max_steps, *_revisions_inside(code)),
-            factory=self._factory(shipped[0], options, spec, code),
-            uses_torch=uses_torch,
+            options={"estimator": _text(estimator), **values},
+            identity=(code.key, spec.as_dict(), options_in_key(options), max_steps),
+            factory=partial(custom_classifier, code, options, spec),
+            uses_torch=is_network,
             max_steps=max_steps,
-            libraries=_distributions(packages | ({"torch"} if uses_torch else set())),
-            outside=True,
-            uncached=unknown,
-            local_only=next(filter(None, (item.obstacle() for item in shipped)), ""),
-        )
+            overrides=changes,
+        ).with_code(code)
 
     def __repr__(self) -> str:
-        return f"Model({_text(self.estimator)} on {input_spec(self.input, **self.settings)[0]})"
+        return f"Model({_text(self.estimator)} on {input_spec(self.input, **self.settings)})"
 
     def _describe(
-        self, estimator: Any, input: Input, settings: dict[str, Any], summary: str, citation: str
+        self,
+        estimator: Any,
+        input: Input,
+        options: type[Options],
+        settings: dict[str, Any],
+        summary: str,
+        citation: str,
     ) -> None:
-        checked_options("Model", self._options, settings)
+        checked_options("Model", options, settings)
         if not callable(input):
             input_spec(input, **settings)
         self.estimator, self.input, self.settings = estimator, input, settings
-        self.summary, self.citation = summary, citation
-
-    def _changed(self, name: str, overrides: dict[str, Any]) -> Self:
-        from sklearn import clone
-
-        ours = {key: overrides.pop(key) for key in self._options.model_fields if key in overrides}
-        # Overrides also come from recipes and run folders, and a Pipeline unpickles its memory.
-        if any(key.rpartition("__")[2] == "memory" for key in overrides):
-            raise ModelError(f"{name}: a pipeline's memory can be set only in its own code")
-        model = copy(self)
-        model.settings = self.settings | ours
-        try:
-            model.estimator = clone(self.estimator)
-            if overrides:
-                model.estimator.set_params(**overrides)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise ModelError(f"{name}: {error}") from None
-        return model
-
-    def _factory(self, estimator: Shipped, options: Any, spec: InputSpec, code: Fingerprint) -> Any:
-        return partial(wrap_estimator, estimator, options.balance, frozenset(code.parts))
-
-
-class _TorchModel(Model):
-    _options = ModuleOptions
-
-    def _changed(self, name: str, overrides: dict[str, Any]) -> Self:
-        model = copy(self)
-        model.settings = self.settings | overrides
-        return model
-
-    def _factory(self, estimator: Shipped, options: Any, spec: InputSpec, code: Fingerprint) -> Any:
-        unit = "channel" if spec.representation == "raw" else "value"
-        return partial(_wrap_module, estimator, options, options.scaling.replace("z-score", unit))
+        self.summary, self.citation, self._options = summary, citation, options
 
 
 class _CatalogueModel(Model):
@@ -268,83 +236,80 @@ class _CatalogueModel(Model):
     def setup(
         self, name: str, overrides: Mapping[str, Any] | None = None, max_steps: int | None = None
     ) -> ModelSetup:
-        entry = self.entry
-        options = {**self.settings, **(overrides or {})}
-        setup = ModelSetup.from_entry(entry, options, max_steps, name)
+        entry, changes = self.entry, dict(overrides or {})
+        setup = ModelSetup.from_entry(entry, self.settings | changes, max_steps, name)
         if str(entry.estimator).startswith("eegdx."):
             return setup
-        kind = (
-            resolve_name(entry.estimator) if isinstance(entry.estimator, str) else entry.estimator
-        )
-        code, shipped = Fingerprint(kind), Shipped((kind, entry.configure(setup.options)))
+        kind = entry.estimator
+        kind = resolve_name(kind) if isinstance(kind, str) else kind
+        code = PickledCode(partial(kind, entry.configure(setup.options)))
         return replace(
             setup,
-            identity=(_key(code), setup.spec.as_dict(), *setup.identity),
-            factory=partial(_from_shipped, shipped),
-            outside=True,
-            uncached=code.unknown,
-            local_only=shipped.obstacle(),
-        )
+            source="",
+            identity=(code.key, setup.spec.as_dict(), *setup.identity),
+            factory=partial(_call_with_runtime, code),
+            overrides=changes,
+        ).with_code(code)
 
     def __repr__(self) -> str:
         changes = (f"{name}={value!r}" for name, value in self.settings.items())
         return f"Model({', '.join([self.entry.name, *changes])})"
 
 
-def input_spec(input: Input, **settings: Any) -> tuple[InputSpec, Fingerprint | None]:
-    """Return the spec for ``Model``'s arguments, and what a feature function consists of."""
-    given = {name: settings.get(name) for name in WindowOptions.model_fields}
-    window = checked_options("the input", WindowOptions, given).model_dump(exclude_none=True)
+def input_spec(input: Input, **settings: Any) -> InputSpec:
+    """Return the input that ``Model``'s arguments describe."""
+    given = {name: settings.get(name) for name in InputOptions.model_fields}
+    window = checked_options("the input", InputOptions, given).model_dump(exclude_none=True)
     if isinstance(input, InputSpec):
-        return replace(input, **window), None
+        return replace(input, **window)
     kind = "function" if callable(input) else input
     window.setdefault("window_s", _USUAL_WINDOW_S.get(kind, _FRAMED_WINDOW_S))
     # Equal inputs share their stored features, and 15.0 is another key than 15.
     window = {k: int(v) if isinstance(v, float) and v % 1 == 0 else v for k, v in window.items()}
-    if not callable(input):
-        spec = InputSpec(input, **window)
-        spec.required_seconds()  # refuses a name that is no input
-        return spec, None
-    code = Fingerprint(input)
-    options = {"name": _text(input), "code": _key(code)}
-    return FunctionSpec(kind, **window, options=options, function=Shipped(input)), code
+    if callable(input):
+        code = PickledCode(input)
+        options = {"name": _text(input), "code": code.key}
+        return FunctionSpec(kind, **window, options=options, function=code)
+    spec = InputSpec(input, **window)
+    spec.required_seconds()  # refuses a name that is no input
+    return spec
 
 
-def wrap_estimator(
-    estimator: Shipped,
-    balance: bool,
-    parts: frozenset[str],
+def custom_classifier(
+    code: PickledCode | None,
+    options: Options,
+    spec: InputSpec,
     runtime: Runtime,
     classes: tuple[str, ...],
 ) -> "Classifier":
-    """Return a user's estimator under the contract of the built-in ones."""
-    from eegdx.classifiers.outside.estimator import EstimatorClassifier, Wrapping
+    """Return a user's estimator or torch module under the contract of the built-in models."""
+    if code and isinstance(options, ModuleOptions):
+        from eegdx.classifiers.custom.network import ModuleClassifier
 
-    return EstimatorClassifier(Wrapping(estimator, balance, classes, parts), runtime)
+        each = "channel" if spec.representation == "raw" else "value"
+        return ModuleClassifier(options, runtime, code, options.scaling.replace("z-score", each))
+    from eegdx.classifiers.custom.estimator import EstimatorClassifier
 
-
-def _wrap_module(
-    build: Shipped, options: TrainingOptions, scaling: str, runtime: Runtime, _: Any
-) -> "Classifier":
-    from eegdx.classifiers.outside.network import ModuleClassifier
-
-    return ModuleClassifier(options, runtime, build, scaling)
+    return EstimatorClassifier(options, runtime, code, classes)
 
 
-def _from_shipped(shipped: Shipped, runtime: Runtime, _: Any) -> "Classifier":
-    kind, options = shipped.value
-    return kind(options, runtime)
+def _call_with_runtime(code: PickledCode, runtime: Runtime, _: Any) -> "Classifier":
+    return code.value(runtime)
 
 
-def _revisions_inside(code: Fingerprint) -> list[tuple[str, int]]:
-    """A built-in estimator inside a user's model follows its revision there too."""
-    inside = (e for e in CATALOGUE.values() if str(e.estimator).replace(":", ".") in code.parts)
-    return [(entry.name, entry.revision) for entry in inside]
+def _changed_clone(name: str, estimator: Any, parameters: dict[str, Any]) -> Any:
+    from sklearn import clone
 
-
-def _key(code: Fingerprint) -> str:
-    """What cannot be known gets a key that never recurs."""
-    return uuid.uuid4().hex if code.unknown else code.key
+    # Changes also come from recipes and run folders, and a Pipeline unpickles its memory.
+    if any(key.rpartition("__")[2] == "memory" for key in parameters):
+        raise ModelError(f"{name}: a pipeline's memory can be set only in its own code")
+    try:
+        changed = clone(estimator)
+        if parameters:
+            changed.set_params(**dict(sorted(parameters.items())))
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise ModelError(f"{name}: {error}") from None
+    return changed
 
 
 def _text(value: Any) -> str:
@@ -352,15 +317,3 @@ def _text(value: Any) -> str:
         return " + ".join(_text(step) for _, step in value.steps)
     text = getattr(value, "__name__", None) or repr(value)
     return re.sub(r"\s+", " ", re.sub(r" at 0x[0-9a-fA-F]+", "", text))
-
-
-def _distributions(packages: set[str]) -> tuple[str, ...]:
-    """Name the installed distributions among some top-level packages."""
-    theirs = {name for name in packages - sys.stdlib_module_names if is_installed(name)}
-    names = []
-    for name in sorted((theirs | packages & {"torch"}) - {"eegdx"}):
-        try:
-            names.append(metadata.distribution(name.replace("sklearn", "scikit-learn")).name)
-        except metadata.PackageNotFoundError:
-            continue
-    return tuple(names)

@@ -3,13 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Self
 
-from eegdx.classifiers.entry import ModelEntry, Runtime, build_estimator
+from eegdx.classifiers.custom.code import PickledCode
+from eegdx.classifiers.custom.features import FunctionSpec
+from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.options import Options, Runtime, options_in_key
 
 if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
+
+#: Raised, like an entry's ``revision``, when the same code of a user gives other results.
+CUSTOM_MODEL_REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -19,32 +26,32 @@ class ModelSetup:
     Attributes
     ----------
     name : what results list it as.
-    source : its name in the catalogue, or how the user named its code; empty from Python.
     options : its settings, as JSON values.
-    identity : JSON values that are equal exactly when two setups give the same results.
+    identity : JSON values that differ where two setups are known to give different results.
     factory : gives the unfitted estimator for a runtime and the names of the classes.
+    source : its name in the catalogue, or how the user named its code; empty from Python.
     libraries : the distributions that do its work.
-    outside : whether it is a user's own, whose code a run folder cannot find again.
+    code : a user's estimator or network; None for a built-in model.
     overrides : the settings of a user's own model that the command changed.
-    uncached : why its results cannot be reused; empty if they can.
+    uncached : whether its results are never reused, since its code has no key.
     local_only : why it cannot be sent to a worker; empty if it can.
     """
 
     name: str
-    source: str
     summary: str
     citation: str
     spec: InputSpec
     options: dict[str, Any]
     identity: tuple[Any, ...]
     factory: Callable[[Runtime, tuple[str, ...]], "Classifier"]
+    source: str = ""
     uses_torch: bool = False
     max_steps: int | None = None
     revision: int = 1
     libraries: tuple[str, ...] = ()
-    outside: bool = False
+    code: PickledCode | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
-    uncached: str = ""
+    uncached: bool = False
     local_only: str = ""
 
     @classmethod
@@ -59,7 +66,10 @@ class ModelSetup:
         options = entry.configure(overrides)
         values = options.model_dump(mode="json")
         max_steps = max_steps if entry.uses_torch else None
-        tuners = ("optuna",) if values.get("tune_trials") else ()
+        libraries = ["scipy", "torch"] if entry.uses_torch else ["scipy"]
+        libraries += entry.libraries
+        if values.get("tune_trials"):
+            libraries.append("optuna")
         return cls(
             name=name or entry.name,
             source=entry.name,
@@ -67,18 +77,37 @@ class ModelSetup:
             citation=entry.citation,
             spec=entry.input(options),
             options=values,
-            identity=(entry.name, entry.revision, values, max_steps),
-            factory=partial(_from_catalogue, entry.estimator, options),
+            identity=(entry.name, entry.revision, options_in_key(options), max_steps),
+            factory=partial(_build_entry, entry.estimator, options),
             uses_torch=entry.uses_torch,
             max_steps=max_steps,
             revision=entry.revision,
-            libraries=("scipy", *["torch"] * entry.uses_torch, *entry.libraries, *tuners),
+            libraries=tuple(libraries),
         )
+
+    def with_code(self, code: PickledCode) -> Self:
+        """Return the model as a user's own, with what follows from its code."""
+        parts = [code, self.spec.function] if isinstance(self.spec, FunctionSpec) else [code]
+        libraries = {*self.libraries, *(name for part in parts for name in part.libraries)}
+        return replace(
+            self,
+            code=code,
+            identity=(*self.identity, CUSTOM_MODEL_REVISION),
+            revision=CUSTOM_MODEL_REVISION,
+            libraries=tuple(sorted(libraries | {"torch"} if self.uses_torch else libraries)),
+            uncached=not all(part.has_key for part in parts),
+            local_only=next((part.local_only for part in parts if part.local_only), ""),
+        )
+
+    @property
+    def outside(self) -> bool:
+        """Whether it is a user's own, whose code a run folder cannot find again."""
+        return self.code is not None
 
     def build(self, runtime: Runtime, classes: tuple[str, ...] = ()) -> "Classifier":
         """Return the unfitted estimator, whose labels will index ``classes``."""
         return self.factory(replace(runtime, max_steps=self.max_steps), classes)
 
 
-def _from_catalogue(estimator: Any, options: Any, runtime: Runtime, _: Any) -> "Classifier":
-    return build_estimator(estimator, options, runtime)
+def _build_entry(estimator: Any, options: Options, runtime: Runtime, _: Any) -> "Classifier":
+    return (resolve_name(estimator) if isinstance(estimator, str) else estimator)(options, runtime)

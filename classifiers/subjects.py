@@ -16,7 +16,7 @@ def balanced_weights(labels: np.ndarray, subjects: np.ndarray) -> np.ndarray:
 
 
 def subject_folds(labels: np.ndarray, subjects: np.ndarray, n_folds: int, seed: int) -> np.ndarray:
-    """Return the fold of each row, (rows,): whole subjects, dealt evenly within each class."""
+    """Return the fold of each row, (rows,): whole subjects, spread evenly within each class."""
     _, first, subject = np.unique(subjects, return_index=True, return_inverse=True)
     if len(first) < n_folds:
         raise ModelError(f"{n_folds} folds need as many subjects, but there are {len(first)}")

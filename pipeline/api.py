@@ -1,28 +1,27 @@
 """``Run``: every stage and analysis as a method. The command line only calls these."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from eegdx.classifiers.choosing import Choice, Models, choose_model, labelled
-from eegdx.classifiers.entry import checked_options
-from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.model import Input, Model, WindowOptions, input_spec
+from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.custom.loading import forget_loaded_code
+from eegdx.classifiers.model import Input, InputOptions, Model, input_spec
+from eegdx.classifiers.options import checked_options
+from eegdx.classifiers.selection import Models, by_listed_name, setup_model
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.loading import load_recipe, settings_of, with_settings
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.stages import evaluate, features, preprocess
 from eegdx.pipeline.stages.cohorts import Data, Listing, list_cohorts
-from eegdx.pipeline.stages.models import NamedModels
-from eegdx.pipeline.stages.report import refresh_report, write_report
+from eegdx.pipeline.stages.models import recipe_models, withdraw_edited
+from eegdx.pipeline.stages.report import refresh_report, updating_outputs, write_report
 from eegdx.pipeline.store.files import digest
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.outputs import RUN_MARKER
-from eegdx.pipeline.store.results import write_results
 from eegdx.pipeline.tables import AnalysisTables, Results
 from eegdx.pipeline.workers.pool import Workers
 
@@ -73,7 +72,7 @@ class Run(RunFolder):
         super().__init__(folder, command)
         self.workers = workers or Workers()
         # Models that this object was given stay at hand for its later calls.
-        self._given: dict[str, Choice] = {}
+        self._given: dict[str, str | Model] = {}
 
     @classmethod
     def create(
@@ -112,8 +111,9 @@ class Run(RunFolder):
         """
         base = _recipe(recipe) or Recipe()
         planned = with_settings(base, settings or {})
-        for name, item in labelled((settings or {}).get("evaluation.models", ())).items():
-            choose_model(name, item).setup(planned.options.get(name))
+        forget_loaded_code()
+        for name, item in by_listed_name((settings or {}).get("evaluation.models", ())).items():
+            setup_model(name, item, planned.options.get(name))
         listing = list_cohorts(data, planned.input)
         for text in planned.evaluation.tasks:
             Task.parse(text, (r.diagnosis for r in listing.listed.recordings if r.diagnosis))
@@ -190,9 +190,10 @@ class Run(RunFolder):
         """
         import pandas as pd
 
-        with self._working():
-            recipe, named = self._settings(None, settings, models=models or STANDARD_INPUTS)
-            specs = [model.spec for model in named.of_recipe(recipe)][: 1 if export else None]
+        with updating_outputs(self):
+            recipe = self._settings(None, settings, models=models or STANDARD_INPUTS)
+            specs = [model.spec for model in recipe_models(recipe, self._given)]
+            specs = specs[:1] if export else specs
             preprocess.renew_signals(self, self.workers)
             if export:
                 features.export_features(self, specs[0], Path(export), self.workers)
@@ -221,9 +222,9 @@ class Run(RunFolder):
         """
         import pandas as pd
 
-        with self._working():
+        with updating_outputs(self):
             preprocess.renew_signals(self, self.workers)
-            spec = input_spec(input, **_window(window))[0]
+            spec = input_spec(input, **_window(window))
             return pd.concat(features.feature_tables(self, spec, self.workers), ignore_index=True)
 
     def dataset(
@@ -251,10 +252,10 @@ class Run(RunFolder):
         if isinstance(input, Model):
             spec = input.setup("The model", window).spec
         else:
-            spec = input_spec(input, **_window(window))[0]
-        with self._working():
+            spec = input_spec(input, **_window(window))
+        with updating_outputs(self):
             preprocess.renew_signals(self, self.workers)
-            chosen = evaluate.only_task(self.cohort, self._settings(None, None, task=task)[0])
+            chosen = evaluate.only_task(self.cohort, self._settings(None, None, task=task))
             data, left_out = features.load_dataset(self, chosen, spec, str(spec), self.workers)
             preprocess.report_exclusions(left_out)
         return estimator_rows(data.windows), np.array(data.classes)[data.labels], data.subjects
@@ -291,7 +292,7 @@ class Run(RunFolder):
             Train on this whole cohort and test on another: a run, or data that is yet to be
             preprocessed. Models read the channels that both have.
         local_controls : int, optional
-            Also score each test site after centring on this many of its own controls.
+            Also score each test site after adapting the model with this many of its own controls.
         recipe, settings
             As for ``preprocess``, but for this call only.
         strict : bool
@@ -304,12 +305,13 @@ class Run(RunFolder):
             If none does, that is a ``ModelError``.
         """
         if test_run and cv:
-            raise InputError("give --test-run or --cv, not both.")
+            raise InputError(f"give {argument('test_run')} or {argument('cv')}, not both.")
         given = {"seed": seed, "repeats": repeats, "max_steps": max_steps, "cv": cv}
         given |= {"local_controls": local_controls}
-        with self._working():
-            used, named = self._settings(recipe, settings, models=models, task=task, **given)
-            setups = named.of_recipe(used)
+        with updating_outputs(self):
+            used = self._settings(recipe, settings, models=models, task=task, **given)
+            setups = recipe_models(used, self._given)
+            withdraw_edited(self, [model.name for model in setups], self._given)
             other = self._test_run(test_run) if test_run else None
             outcome = evaluate.evaluate(
                 self, used, setups, self.workers, test_run=other, strict=strict
@@ -445,33 +447,19 @@ class Run(RunFolder):
         from eegdx.pipeline.prediction.training import train_named
 
         if isinstance(model, Model):
-            known = (name for name, choice in self._given.items() if choice.model is model)
+            known = (name for name, item in self._given.items() if item is model)
             model = {next(known, "model"): model}
-        if len(chosen := labelled(model)) != 1:
+        if len(chosen := by_listed_name(model)) != 1:
             raise InputError("train fits one model at a time.")
         given = {"cv": cv, "seed": seed, "max_steps": max_steps}
-        with self._working():
-            used, named = self._settings(recipe, settings, models=chosen, task=task, **given)
+        with updating_outputs(self):
+            used = self._settings(recipe, settings, models=chosen, task=task, **given)
             told = {f"evaluation.{name}" for name, value in given.items() if value is not None}
             told |= {*(settings or ()), *settings_of(_recipe(recipe) or Recipe())}
-            return train_named(self, used, told, named, out, self.workers)
+            return train_named(self, used, told, self._given, out, self.workers)
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
-
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        """Hold the lock. However the work ends, what people read is then in step with it."""
-        with self.locked():
-            try:
-                yield
-            except (InputError, ModelError):
-                if (self.folder / "cohort.json").exists():
-                    write_results(self)
-                    refresh_report(self)
-                raise
-            write_results(self)
-            refresh_report(self)
 
     def _preprocess(self, listing: Listing, recipe: Recipe, base: Recipe, strict: bool) -> None:
         preprocess.preprocess_cohort(listing, self, recipe, self.workers, strict=strict, base=base)
@@ -479,18 +467,17 @@ class Run(RunFolder):
 
     def _name(self, models: Models | None) -> tuple[str, ...]:
         """Take note of models that the user gives. A bare name may be one given before."""
-        items = labelled(models) if models else {}
+        forget_loaded_code()
+        items = by_listed_name(models) if models else {}
         listed = {record.model for record in self.evaluations()}
         self._given |= {
-            name: choose_model(name, item)
+            name: item
             for name, item in items.items()
             if item != name or name not in {*self._given, *listed}
         }
         return tuple(items)
 
-    def _settings(
-        self, recipe: RecipeLike, settings: Settings, **given: Any
-    ) -> tuple[Recipe, NamedModels]:
+    def _settings(self, recipe: RecipeLike, settings: Settings, **given: Any) -> Recipe:
         """Return the recipe of one call. The cohort is read and cleaned as it already was."""
         used = self.recipe
         if named := _recipe(recipe):
@@ -508,15 +495,15 @@ class Run(RunFolder):
         given |= {"models": self._name(models), "tasks": _names(given.pop("task", None))}
         changes |= {f"evaluation.{k}": v for k, v in given.items() if v is not None and v != ()}
         own = [*self._given, *(record.model for record in self.evaluations() if record.outside)]
-        return with_settings(used, changes, own_models=own), NamedModels(self._given)
+        return with_settings(used, changes, own_models=own)
 
     def _select(self, models: Models | None, task: Names, cv: str | None) -> "Selection":
         from eegdx.pipeline.analyses.selection import Selection
 
-        return Selection(_names(task), self._name(models), cv, NamedModels(self._given))
+        return Selection(_names(task), self._name(models), cv, self._given)
 
     def _analyse(self, analysis: Callable[..., Any], *given: Any, **counts: int) -> AnalysisTables:
-        with self._working():
+        with updating_outputs(self):
             return AnalysisTables(analysis(self, *given, **counts))
 
     def _test_run(self, other: "RunFolder | Data") -> RunFolder:
@@ -542,11 +529,11 @@ def _names(names: Names) -> tuple[str, ...]:
 
 
 def _window(window: dict[str, Any]) -> dict[str, Any]:
-    return checked_options("the input", WindowOptions, window).model_dump()
+    return checked_options("the input", InputOptions, window).model_dump()
 
 
 def _counts(**counts: tuple[int, int]) -> dict[str, int]:
     for name, (value, least) in counts.items():
         if value < least:
-            raise InputError(f"--{name} {value}: give {least} or more.")
+            raise InputError(f"{argument(name, value)}: give {least} or more.")
     return {name: value for name, (value, _) in counts.items()}

@@ -1,12 +1,16 @@
-"""A model's input, and the cleaned signal that it is made from."""
+"""A model's input, the cleaned signal that it is made from, and what is made of one recording."""
 
+import mmap
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from eegdx.classifiers.inputs.windows import RecordingInput
+# Named and not imported, as an entry's estimator is: the extractors need SciPy and this module.
+_EXTRACTORS = "eegdx.classifiers.inputs.representations"
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class InputSpec:
     band
         Band-pass edges in Hz applied first; None for no filter.
     channels
-        The 10-20 sites used, in order; None for all of the cohort's.
+        The 10-20 channels used, in order; None for all of the cohort's.
     extra_channels
         ``"EKG"`` and ``"Photic"``, appended after the EEG.
     covariates
@@ -59,21 +63,15 @@ class InputSpec:
 
     def extract(self, signal: "Signal") -> "RecordingInput":
         """Return one recording's input, which has no windows if the recording is too short."""
-        from eegdx.classifiers.inputs.representations import extract
-
-        return extract(self, signal)
+        return resolve_name(_EXTRACTORS).extract(self, signal)
 
     def required_seconds(self) -> float:
         """Return the length of the shortest unbroken recording that gives one window."""
-        from eegdx.classifiers.inputs.representations import required_seconds
-
-        return required_seconds(self)
+        return resolve_name(_EXTRACTORS).required_seconds(self)
 
     def feature_names(self, stored: "RecordingInput") -> list[str]:
         """Return a name, such as ``rbp_alpha_O1``, for each value of a flattened row."""
-        from eegdx.classifiers.inputs.representations import feature_names
-
-        return feature_names(self, stored.channels)
+        return resolve_name(_EXTRACTORS).feature_names(self, stored.channels)
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class Signal:
     ----------
     data : (channels, samples), in µV.
     sfreq : sampling rate in Hz.
-    channels : a name per row: 10-20 sites, then any of ``"EKG"`` and ``"Photic"``.
+    channels : a name per row: 10-20 channels, then any of ``"EKG"`` and ``"Photic"``.
     spans : (n, 2) start and stop samples of the continuous, usable segments.
     """
 
@@ -92,3 +90,62 @@ class Signal:
     sfreq: float
     channels: tuple[str, ...]
     spans: np.ndarray
+
+
+@dataclass(frozen=True)
+class RecordingInput:
+    """What a representation makes of one recording.
+
+    Parameters
+    ----------
+    values : float32 array or Path
+        (windows, ...) features or, where ``spans`` is given, a (channels, samples) signal in µV.
+        A path is that of an ``.npy`` file.
+    onsets : array, (windows,)
+        Start of each window in the recording, in seconds.
+    row_shape : tuple of int
+        Shape of one window's input.
+    channels : tuple of str
+        Names along the channel axis.
+    sfreq : float
+        Rate in Hz of the signal that ``values`` holds or was computed from.
+    spans : array, (n, 2), or None
+        First and stop sample of each continuous segment of a stored signal; None for features.
+    """
+
+    values: np.ndarray | Path
+    onsets: np.ndarray
+    row_shape: tuple[int, ...]
+    channels: tuple[str, ...]
+    sfreq: float
+    spans: np.ndarray | None = None
+
+    def open(self) -> np.ndarray:
+        """Return the values, memory-mapped where they are on disk.
+
+        The map is not kept, because it holds its file open: a cohort can have more recordings
+        than a process may have open files.
+        """
+        if not isinstance(self.values, Path):
+            return self.values
+        with self.values.open("rb", buffering=0) as file:
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return np.ndarray(buffer=mapped, **self.layout)
+
+    @cached_property
+    def layout(self) -> dict[str, Any]:
+        """The file's header, parsed once: parsing it costs more than reading a batch's rows."""
+        assert isinstance(self.values, Path)
+        stored = np.load(self.values, mmap_mode="r", allow_pickle=False)
+        return {name: getattr(stored, name) for name in ("shape", "dtype", "offset", "strides")}
+
+    def read(self, windows: np.ndarray) -> np.ndarray:
+        """Return the numbered windows, (len(windows), *row_shape)."""
+        if self.spans is None:
+            return self.open()[windows]
+        return self.crops(np.round(self.onsets[windows] * self.sfreq).astype(int))
+
+    def crops(self, starts: np.ndarray) -> np.ndarray:
+        """Return the rows of a stored signal that begin at the samples ``starts``."""
+        values = self.open()
+        return np.stack([values[:, start : start + self.row_shape[-1]] for start in starts])

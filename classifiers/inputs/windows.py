@@ -1,74 +1,12 @@
-"""Model input of one recording, and of many recordings as one lazy array."""
+"""Model input of many recordings as one lazy array."""
 
-import mmap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegdx.classifiers.inputs.spec import InputSpec
-
-
-@dataclass(frozen=True)
-class RecordingInput:
-    """What a representation makes of one recording.
-
-    Parameters
-    ----------
-    values : float32 array or Path
-        (windows, ...) features or, where ``spans`` is given, a (channels, samples) signal in µV.
-        A path is that of an ``.npy`` file.
-    onsets : array, (windows,)
-        Start of each window in the recording, in seconds.
-    row_shape : tuple of int
-        Shape of one window's input.
-    channels : tuple of str
-        Names along the channel axis.
-    sfreq : float
-        Rate in Hz of the signal that ``values`` holds or was computed from.
-    spans : array, (n, 2), or None
-        First and stop sample of each continuous segment of a stored signal; None for features.
-    """
-
-    values: np.ndarray | Path
-    onsets: np.ndarray
-    row_shape: tuple[int, ...]
-    channels: tuple[str, ...]
-    sfreq: float
-    spans: np.ndarray | None = None
-
-    def open(self) -> np.ndarray:
-        """Return the values, memory-mapped where they are on disk.
-
-        The map is not kept, because it holds its file open: a cohort can have more recordings
-        than a process may have open files.
-        """
-        if not isinstance(self.values, Path):
-            return self.values
-        with self.values.open("rb", buffering=0) as file:
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        return np.ndarray(buffer=mapped, **self.layout)
-
-    @cached_property
-    def layout(self) -> dict[str, Any]:
-        """The file's header, parsed once: parsing it costs more than reading a batch's rows."""
-        assert isinstance(self.values, Path)
-        stored = np.load(self.values, mmap_mode="r", allow_pickle=False)
-        return {name: getattr(stored, name) for name in ("shape", "dtype", "offset", "strides")}
-
-    def read(self, windows: np.ndarray) -> np.ndarray:
-        """Return the numbered windows, (len(windows), *row_shape)."""
-        if self.spans is None:
-            return self.open()[windows]
-        return self.crops(np.round(self.onsets[windows] * self.sfreq).astype(int))
-
-    def crops(self, starts: np.ndarray) -> np.ndarray:
-        """Return the rows of a stored signal that begin at the samples ``starts``."""
-        values = self.open()
-        return np.stack([values[:, start : start + self.row_shape[-1]] for start in starts])
+from eegdx.classifiers.inputs.spec import InputSpec, RecordingInput
 
 
 @dataclass(frozen=True)

@@ -47,14 +47,17 @@ def audit_run(
 
 @dataclass(frozen=True)
 class WindowFold(Fold):
-    """One of ``count`` folds that deal out windows with no regard to whose they are: invalid."""
+    """One of ``count`` folds that split windows with no regard to whose they are: invalid."""
 
     count: int = 0
-    deal: int = 0
+    split_seed: int = 0
 
     def rows(self, data: Dataset) -> tuple[np.ndarray, np.ndarray]:
         labels = data.labels
-        test = subject_folds(labels, np.arange(len(labels)), self.count, self.deal) == self.number
+        test = (
+            subject_folds(labels, np.arange(len(labels)), self.count, self.split_seed)
+            == self.number
+        )
         return ~test, test
 
 
@@ -140,7 +143,7 @@ def shuffled_folds(refit: Refit, number: int) -> list[Fold]:
     """Return the folds with labels exchanged between whole subjects; as they are for number 0.
 
     Where sites or a given split make the folds, labels stay within them. Each fold then keeps
-    its class counts, as stratified folds do by being dealt again.
+    its class counts, as stratified folds do by being split again.
     """
     if number == 0:
         return refit.folds()

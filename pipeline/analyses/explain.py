@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.custom.features import FunctionSpec
 from eegdx.classifiers.explanations.attribution import OCCLUSION, OTHER_BAND, attribute, method_name
 from eegdx.classifiers.inputs.windows import Windows
-from eegdx.classifiers.outside.features import FunctionSpec
 from eegdx.classifiers.subjects import balanced_weights
 from eegdx.pipeline.analyses.refit import Refit, spread_rows
 from eegdx.pipeline.analyses.selection import Selection
@@ -50,7 +51,7 @@ def explain_models(
         if minutes > UNASKED_MINUTES and not selection.models:
             warn(
                 f"{record.model} on {record.task.name} is left out: refitting it takes about "
-                f"{minutes:.0f} CPU minutes. Ask for it with --models {record.model}."
+                f"{minutes:.0f} CPU minutes. Ask for it with {argument('models', record.model)}."
             )
         else:
             records.append(record)
@@ -68,7 +69,8 @@ def _explain(refit: Refit, windows: int) -> Tables:
     for fold in folds:
         if len({label_of[name] for name in fold.train & label_of.keys()}) < len(refit.data.classes):
             raise InputError(
-                f"fold {fold.number} trains without one of the classes. Use another --cv."
+                f"fold {fold.number} trains without one of the classes. "
+                f"Use another {argument('cv')}."
             )
     if isinstance(spec, FunctionSpec):
         # Its features say nothing of channels and bands, so those are hidden in the signal.

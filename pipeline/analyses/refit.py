@@ -66,9 +66,8 @@ class Refit:
         return usable_folds(folds, self.data, by_site=self.protocol.kind == "site")
 
     def analysis(self, kind: str, **settings: Any) -> Analysis:
-        """Describe an analysis of this refit. One of a model that is not cached is not either."""
-        once = {"identity": self.model.identity} if self.model.uncached else {}
-        return Analysis.of_model(kind, self.record, folds=self.most_folds, **settings, **once)
+        """Describe an analysis of this refit."""
+        return Analysis.of_model(kind, self.record, folds=self.most_folds, **settings)
 
     def fit(
         self, folds: Sequence[Fold], title: str, probe: Probe | None = None

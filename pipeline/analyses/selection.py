@@ -3,11 +3,18 @@
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.analyses.refit import Refit
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.stages.evaluate import renew_evaluation
-from eegdx.pipeline.stages.models import NamedModels
+from eegdx.pipeline.stages.models import (
+    GivenModels,
+    can_refit,
+    evaluated_model,
+    has_changed,
+    how_to_name,
+)
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
 from eegdx.pipeline.validation.protocols import Protocol
@@ -22,7 +29,7 @@ class Selection:
     tasks: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
     cv: str | None = None
-    code: NamedModels = field(default_factory=NamedModels)
+    given: GivenModels = field(default_factory=dict)
 
     def matching(self, run: RunFolder) -> list[EvaluationRecord]:
         """Return the current evaluations that match. Whatever is named must have one."""
@@ -44,20 +51,19 @@ class Selection:
             held = "; ".join(" ".join(record.result_id) for record in current) or "none"
             raise InputError(
                 f"{run.folder} has no current evaluation{what} on its own cohort (it has: {held}). "
-                "Run eegdx evaluate first, or change --task, --models or --cv."
+                f"Evaluate it first, or change {argument('task')}, {argument('models')} or "
+                f"{argument('cv')}."
             )
         return found
 
     def each_model(self, run: RunFolder) -> list[EvaluationRecord]:
         """Return each model once per task. Unless named, one whose code is absent is left out."""
         records = first_of_each(self.matching(run), lambda record: record.result_id[:2])
-        absent = [record for record in records if not self.code.can_refit(record)]
+        absent = [record for record in records if not can_refit(record, self.given)]
         if self.models:
             return records
-        for name, source in {record.model: record.source for record in absent}.items():
-            warn(
-                f"{name} is refitted only if you name its code: --models {source or 'FILE:' + name}"
-            )
+        for record in first_of_each(absent, lambda record: record.model):
+            warn(f"{record.model} is refitted only if you name its code: {how_to_name(record)}")
         return [record for record in records if record not in absent]
 
     def one_per_task(self, run: RunFolder) -> list[EvaluationRecord]:
@@ -72,14 +78,21 @@ class Selection:
         chosen = first_of_each(quick_first, lambda record: record.task)
         if chosen and len(chosen) < len(self.matching(run)):
             names = "; ".join(" ".join(record.result_id) for record in chosen)
-            say(f"One model per task is refitted: {names}. Choose others with --models and --cv.")
+            others = f"{argument('models')} and {argument('cv')}"
+            say(f"One model per task is refitted: {names}. Choose others with {others}.")
         return chosen
 
     def refits(
         self, run: RunFolder, records: list[EvaluationRecord], workers: Workers, folds: int
     ) -> list[Refit]:
-        """Return evaluations with their models, having renewed those of an earlier version."""
-        models = [self.code.of_record(record) for record in records]
+        """Return evaluations with their models, having renewed those that would now differ."""
+        models = [evaluated_model(record, self.given) for record in records]
+        for record, model in zip(records, models, strict=True):
+            if has_changed(record, model):
+                raise InputError(
+                    f"{record.model}, or a library that it uses, has changed since it was "
+                    "evaluated. Evaluate it again first."
+                )
         return [
             Refit(run, renew_evaluation(run, record, model, workers), model, workers, folds)
             for record, model in zip(records, models, strict=True)

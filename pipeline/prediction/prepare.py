@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.custom.features import FeatureFunctionError
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.inputs.spectra import REGIONS
 from eegdx.classifiers.inputs.windows import RecordingInput, Windows
-from eegdx.classifiers.outside.features import FeatureFunctionError
 from eegdx.pipeline.cleaning import clean_recording
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings

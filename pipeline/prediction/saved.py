@@ -1,7 +1,6 @@
 """A saved model: a folder of JSON, safetensors, skops and the boosters' own formats."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -9,16 +8,17 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.catalogue import CATALOGUE, get_entry, installed_models
-from eegdx.classifiers.choosing import choose_model
-from eegdx.classifiers.entry import Runtime
+from eegdx.classifiers.custom.loading import forget_loaded_code
+from eegdx.classifiers.custom.saving import STORED, CodeNeeded
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import Windows
-from eegdx.classifiers.model import Model, wrap_estimator
+from eegdx.classifiers.model import EstimatorOptions, Model, custom_classifier
 from eegdx.classifiers.model_setup import ModelSetup
-from eegdx.classifiers.outside.estimator import STORED, CodeNeeded
-from eegdx.classifiers.outside.shipping import Shipped
+from eegdx.classifiers.options import Runtime
+from eegdx.classifiers.selection import setup_model
 from eegdx.pipeline.cleaning.settings import CleaningSettings, with_overrides
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.prediction.card import MODEL_FORMAT, ModelCard, Probe
@@ -28,6 +28,7 @@ from eegdx.pipeline.store.files import read_json
 from eegdx.pipeline.store.outputs import MODEL_CARD, guard_output
 from eegdx.pipeline.store.revisions import EARLIER_CLEANING, REVISIONS
 from eegdx.pipeline.validation.cross_validation import ESTIMATOR
+from eegdx.pipeline.version import __version__
 
 SHIPPED = Path(__file__).with_name("shipped")
 _PORTABLE_INPUTS = ("spectra", "theta-alpha")
@@ -95,8 +96,9 @@ class SavedModel:
         whole = settings.model_fields_set == InputSettings.model_fields.keys()
         given = settings.model_dump(exclude_unset=True, exclude_defaults=whole)
         given |= {"channels": self.card.channels}
+        former = InputSettings.former_defaults() | earlier.get("input", {})
         return (
-            settings.model_copy(update=earlier.get("input", {}) | self.card.reading | given),
+            settings.model_copy(update=former | self.card.reading | given),
             self.card.cleaning.model_copy(update=earlier.get("cleaning", {})),
         )
 
@@ -138,22 +140,24 @@ def load_model(
     card = _read_card(Path(folder))
     _check_revisions(folder, card)
     runtime, stored = Runtime(seed=card.seed, device=device), Path(folder) / ESTIMATOR
+    named = argument("code", card.source or f"file.py:{card.model}", flag="--model")
     needs_code = InputError(
         f"{folder}: {card.model} has code of its own, and a saved model never runs code by itself. "
-        f"If you trust that code, name it: --model {card.source or 'file.py:' + card.model}"
+        f"If you trust that code, name it: {named}"
     )
     if not card.outside:
         setup = _built_in(card)
         spec, build = setup.spec, setup.build
     elif code := code or (card.source if card.source in installed_models() else None):
-        setup = choose_model(card.model, code).setup(card.overrides, card.max_steps)
+        forget_loaded_code()
+        setup = setup_model(card.model, code, card.overrides, card.max_steps)
         spec, build = setup.spec, setup.build
     elif card.spec["representation"] != "function" and (stored / STORED).exists():
         plain: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in card.spec.items()
         }
         spec = InputSpec(**plain)
-        build = partial(wrap_estimator, Shipped(None), False, frozenset())
+        build = partial(custom_classifier, None, EstimatorOptions(), spec)
     else:
         raise needs_code
     try:
@@ -200,24 +204,36 @@ def probe_of(model: SavedModel) -> Probe | None:
 
 def _read_card(path: Path) -> ModelCard:
     if not ((path / MODEL_CARD).is_file() or (path / MANIFEST).is_file()):
+        train = for_caller(command="eegdx train RUN --out MODEL", python="Run.train")
         raise InputError(
             f"{path}: not a saved model (it has no {MODEL_CARD}). "
-            f"Make one with eegdx train RUN --out MODEL, or name {', '.join(shipped_models())}."
+            f"Make one with {train}, or name {', '.join(shipped_models())}."
         )
     content = read_json(path / MODEL_CARD)
     version = content.get("format_version") if isinstance(content, dict) else None
+    newer = f"{path}: the model was made by a newer eegdx than this one ({__version__})"
     if isinstance(version, int) and version > MODEL_FORMAT:
+        raise InputError(f"{newer}: model format {version} is newer than {MODEL_FORMAT}. Upgrade.")
+    if not CacheEntry(path).is_intact(thorough=True):
         raise InputError(
-            f"{path}: model format {version} is newer than this eegdx reads ({MODEL_FORMAT}). "
-            "Upgrade eegdx."
+            f"{path}: the model is damaged: a file is missing or differs from what was saved. "
+            "Copy it again, or train it again."
         )
-    if CacheEntry(path).is_intact(thorough=True):
-        with suppress(ValidationError):
-            return ModelCard.model_validate(content)
-    raise InputError(
-        f"{path}: the model is damaged: a file is missing or differs from what was saved. "
-        "Copy it again, or train it again."
-    )
+    # Its files are as they were saved, so what is not understood here came with a later release.
+    try:
+        card = ModelCard.model_validate(content)
+        unknown = content.keys() - ModelCard.model_fields.keys()
+        unknown |= card.reading.keys() - InputSettings.model_fields.keys()
+        unknown |= card.spec.keys() - {item.name for item in fields(InputSpec)}
+        if not card.outside and (name := card.source or card.model) not in CATALOGUE:
+            unknown.add(name)
+        elif not card.outside:
+            unknown |= card.options.keys() - CATALOGUE[name].options.model_fields.keys()
+    except ValidationError as error:
+        unknown = {".".join(map(str, problem["loc"])) for problem in error.errors()}
+    if unknown:
+        raise InputError(f"{newer}, which does not know its {min(unknown)}. Upgrade eegdx.")
+    return card
 
 
 def _built_in(card: ModelCard) -> ModelSetup:

@@ -9,22 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.calibration import fit_temperature, log_probabilities
+from eegdx.classifiers.custom.saving import check_can_be_saved
+from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.model_setup import ModelSetup
+from eegdx.classifiers.selection import setup_model
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.tasks import CONTROL
-from eegdx.pipeline.prediction.adapting import centre_of
+from eegdx.pipeline.prediction.adapting import control_scores
 from eegdx.pipeline.prediction.card import ModelCard, Score
 from eegdx.pipeline.prediction.conformal import calibrated
 from eegdx.pipeline.prediction.profile import FREQUENCIES_HZ, Group, Profile, norms_of, profile_of
 from eegdx.pipeline.prediction.saved import SavedModel, probe_of
 from eegdx.pipeline.prediction.screen import Screen
+from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.recipes.loading import settings_of, with_settings
 from eegdx.pipeline.recipes.schema import Recipe
-from eegdx.pipeline.stages.evaluate import evaluate, only_task
+from eegdx.pipeline.stages.copies import card_signatures
+from eegdx.pipeline.stages.evaluate import check_same_preprocessing, evaluate, only_task
 from eegdx.pipeline.stages.features import load_dataset
-from eegdx.pipeline.stages.models import NamedModels
-from eegdx.pipeline.stages.preprocess import restore_cleaned
+from eegdx.pipeline.stages.models import GivenModels, evaluated_model, recipe_models
+from eegdx.pipeline.stages.preprocess import renew_signals, restore_cleaned
 from eegdx.pipeline.store.cache import CacheEntry
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.outputs import guard_output
@@ -73,36 +79,33 @@ def train_model(
     used, told = with_settings(recipe or run.recipe, changes), settings_of(recipe or Recipe())
     workers = workers or getattr(run, "workers", None) or Workers()
     with run.locked():
-        return train_named(run, used, told, NamedModels(), out, workers)
+        return train_named(run, used, told, {}, out, workers)
 
 
 def train_named(
     run: RunFolder,
     recipe: Recipe,
     told: Collection[str],
-    named: NamedModels,
+    given: GivenModels,
     out: str | Path | None,
     workers: Workers,
 ) -> SavedModel:
     """Train the recipe's one model. Only the settings in ``told`` win over its last evaluation."""
     if out:
         guard_output(Path(out), "model", inputs=run.input_paths())
-    recipe, model = _as_evaluated(run, recipe, {x.removeprefix("options.") for x in told}, named)
+    recipe, model = _as_evaluated(run, recipe, {x.removeprefix("options.") for x in told}, given)
     options = ", ".join(f"{name}={value}" for name, value in model.options.items())
     say(f"Training {model.name} with {options}.")
+    if model.code and not model.uses_torch and "estimator" in model.options:
+        try:
+            check_can_be_saved(model.code)
+        except ModelError as error:
+            raise ModelError(f"{model.name} cannot be saved: {error}.") from error
+    # This fit comes first: what cannot be saved once it is fitted must not wait for validation.
+    data, estimator = _fit_on_everyone(run, recipe, model, workers)
     outcome = evaluate(run, recipe, [model], workers, listed=False)
     outcome.check()
     (record,) = outcome.records
-    data, _ = load_dataset(run, record.task, model.spec, model.name, workers)
-    everyone = Fold(0, 0, record.seed, frozenset(data.subject_labels), frozenset())
-    title = f"{model.name} on everyone"
-    (fit,) = cross_validate(
-        model, data, [everyone], workers, run.cache, title=title, keep_fitted=True
-    )
-    assert fit.fitted
-    # The machine that only submits to a cluster may have no GPU.
-    runtime = (Workers(device="cpu") if workers.scheduler else workers).runtime(model.uses_torch)
-    estimator = model.build(replace(runtime, seed=record.seed), data.classes).load(fit.fitted)
     saved = SavedModel(_card(run, record, data, workers), estimator, model.spec)
     if (probe := probe_of(saved)) == probe_of(saved):  # one that varies could prove nothing
         saved = replace(saved, card=saved.card.model_copy(update={"probe": probe}))
@@ -112,8 +115,27 @@ def train_named(
     return saved
 
 
+def _fit_on_everyone(
+    run: RunFolder, recipe: Recipe, model: ModelSetup, workers: Workers
+) -> tuple[Dataset, Classifier]:
+    """Return the task's examples, and the model as it loads after it has been fitted on them."""
+    check_same_preprocessing(run, recipe)
+    renew_signals(run, workers)
+    task, seed = only_task(run.cohort, recipe), recipe.evaluation.seed
+    data, _ = load_dataset(run, task, model.spec, model.name, workers)
+    everyone = Fold(0, 0, seed, frozenset(data.subject_labels), frozenset())
+    title = f"{model.name} on everyone"
+    (fit,) = cross_validate(
+        model, data, [everyone], workers, run.cache, title=title, keep_fitted=True
+    )
+    assert fit.fitted
+    # The machine that only submits to a cluster may have no GPU.
+    runtime = (Workers(device="cpu") if workers.scheduler else workers).runtime(model.uses_torch)
+    return data, model.build(replace(runtime, seed=seed), data.classes).load(fit.fitted)
+
+
 def _as_evaluated(
-    run: RunFolder, recipe: Recipe, told: set[str], named: NamedModels
+    run: RunFolder, recipe: Recipe, told: set[str], given: GivenModels
 ) -> tuple[Recipe, ModelSetup]:
     """Return the validation that goes on the card, and the model."""
     task, (name,), cohort = only_task(run.cohort, recipe), recipe.evaluation.models, run.cohort
@@ -135,13 +157,14 @@ def _as_evaluated(
     settings = recipe.evaluation.model_copy(update=changes | {"tasks": (task.name,)})
     recipe = recipe.model_copy(update={"evaluation": settings})
     if not last:
-        return recipe, named.of_recipe(recipe)[0]
+        return recipe, recipe_models(recipe, given)[0]
     options = {k: v for k, v in recipe.options.get(name, {}).items() if f"{name}.{k}" in told}
     budget = last.model_copy(update={"max_steps": settings.max_steps})
-    if name in named.choices and (last.outside or named.choices[name].source != name):
-        # The code that is named now is what gets trained, even if it has been edited.
-        return recipe, named.choices[name].setup(last.overrides | options, settings.max_steps)
-    return recipe, named.of_record(budget, options)
+    if not last.outside and given.get(name, name) != name:
+        changed = last.overrides | options
+        return recipe, setup_model(name, given[name], changed, settings.max_steps)
+    # The code that is named now is what gets trained, even if it has been edited.
+    return recipe, evaluated_model(budget, given, options)
 
 
 def _card(run: RunFolder, record: EvaluationRecord, data: Dataset, workers: Workers) -> ModelCard:
@@ -167,7 +190,9 @@ def _card(run: RunFolder, record: EvaluationRecord, data: Dataset, workers: Work
         channels=cohort.channels,
         sfreq=rates.pop() if len(rates) == 1 else None,
         cleaning=_cleaning_for_new_files(cohort.cleaning, recordings),
-        reading=cohort.input.model_dump(include=KEPT_READING),
+        reading=cohort.input.model_dump(
+            include=KEPT_READING | InputSettings.former_defaults().keys()
+        ),
         input=str(data.spec),
         cohort=cohort.name,
         simulated=cohort.listed.simulated,
@@ -182,6 +207,7 @@ def _card(run: RunFolder, record: EvaluationRecord, data: Dataset, workers: Work
         screen=Screen.fit(profiles),
         versions=library_versions(record.libraries),
         spec=record.input,
+        training_signatures=card_signatures(run, recordings, workers),
         **_calibration(run, record),
         **record.model_dump(include={"source", "outside", "overrides", "revisions"}),
     )
@@ -206,7 +232,7 @@ def _calibration(run: RunFolder, record: EvaluationRecord) -> dict[str, Any]:
         "held_out_by_class": [sorted(truth[labels == label]) for label in range(len(classes))],
     }
     if len(controls := probabilities[held_out["diagnosis"] == CONTROL]) > 1:
-        fields["centre"] = centre_of(controls, classes.index(CONTROL), factor)
+        fields["centre"] = control_scores(controls, classes.index(CONTROL), factor)
     return fields
 
 

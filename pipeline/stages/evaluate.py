@@ -6,23 +6,31 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.arguments import argument, for_caller
+from eegdx.classifiers.custom.features import FunctionSpec
+from eegdx.classifiers.errors import ModelError, NamedModelError
 from eegdx.classifiers.inputs.clinical import POSTERIOR
 from eegdx.classifiers.model_setup import ModelSetup
-from eegdx.classifiers.outside.features import FunctionSpec
 from eegdx.pipeline.cohort.tasks import Task, default_tasks
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import EvaluationSettings, Recipe
 from eegdx.pipeline.stages import local_controls
-from eegdx.pipeline.stages.cohorts import check_no_overlap, common_montage, join_for_test
+from eegdx.pipeline.stages.cohorts import (
+    check_test_run,
+    common_montage,
+    join_for_test,
+    shared_id_warnings,
+    without_training_people,
+)
 from eegdx.pipeline.stages.features import extract_inputs, load_dataset
-from eegdx.pipeline.stages.models import NamedModels, identity_key
+from eegdx.pipeline.stages.models import identity_key, recipe_models, withdraw
 from eegdx.pipeline.stages.preprocess import renew_signals, report_exclusions
+from eegdx.pipeline.stages.report import updating_outputs
 from eegdx.pipeline.store.files import digest
-from eegdx.pipeline.store.folder import RunFolder
+from eegdx.pipeline.store.folder import RunFolder, as_test_run
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord, model_facts
 from eegdx.pipeline.store.results import store_evaluation, stored_record, write_results
-from eegdx.pipeline.store.revisions import REVISIONS, library_versions
+from eegdx.pipeline.store.revisions import REVISIONS, joined_versions
 from eegdx.pipeline.store.signals import Montage
 from eegdx.pipeline.validation.cross_validation import FoldResult, cross_validate
 from eegdx.pipeline.validation.dataset import Dataset
@@ -51,7 +59,7 @@ class _Plan:
     model: ModelSetup
     data: Dataset
     folds: list[Fold]
-    placement: Placement
+    placement: Placement | None
 
 
 def evaluate_models(
@@ -78,8 +86,9 @@ def evaluate_models(
         Whether to stop rather than leave out a recording that some model cannot use.
     """
     recipe = recipe or run.recipe
-    models = NamedModels().of_recipe(recipe)
-    outcome = evaluate(run, recipe, models, workers or Workers(), test_run=test_run, strict=strict)
+    models, workers = recipe_models(recipe, {}), workers or Workers()
+    with updating_outputs(run):
+        outcome = evaluate(run, recipe, models, workers, test_run=test_run, strict=strict)
     outcome.check()
     return outcome.records
 
@@ -99,12 +108,9 @@ def evaluate(
     Every model is checked against the cohort before any is trained. One that fails in training,
     or a user's own that fails its check, does not stop the others.
     """
+    test_run = test_run and as_test_run(test_run, run)
     with run.locked():
-        if (recipe.input, recipe.cleaning) != (run.cohort.input, run.cohort.cleaning):
-            raise InputError(
-                f"{run.folder} was preprocessed with other input or cleaning settings than these. "
-                "Use `eegdx run DATA --out RUN` with them, which redoes only what depends on them."
-            )
+        check_same_preprocessing(run, recipe, is_external=test_run is not None)
         settings = recipe.evaluation
         protocol = Protocol(EXTERNAL) if test_run else choose_protocol(run.cohort, settings)
         tasks = choose_tasks(run.cohort, settings)
@@ -113,8 +119,16 @@ def evaluate(
         models = _that_can_run(models, settings, run.cohort)
         for folder in filter(None, (run, test_run)):
             renew_signals(folder, workers)
-        montage = common_montage(run.cohort, test_run.cohort) if test_run else None
-        stage = _Stage(run, settings, protocol, workers, test_run, montage)
+        cohorts = [folder.cohort for folder in (run, test_run) if folder]
+        same_people = recipe.input.same_people or any(c.input.same_people for c in cohorts)
+        for warning in shared_id_warnings(run.cohort):
+            warn(warning)
+        montage = None
+        if test_run:
+            montage = common_montage(run.cohort, test_run.cohort)
+            for task in tasks:
+                check_test_run(run, test_run, task, workers, same_people=same_people)
+        stage = _Stage(run, settings, protocol, workers, test_run, montage, same_people)
         wanted = [(stage.describe(task, model), model) for task in tasks for model in models]
         plans = stage.plan([pair for pair in wanted if not stage.finished(pair[0])])
         records = {record.key: stored for record, _ in wanted if (stored := stage.finished(record))}
@@ -128,9 +142,8 @@ def evaluate(
         for plan in plans:
             with stage.noting_failure(plan.record):
                 records[plan.record.key] = stage.carry_out(plan)
-                for record in records[plan.record.key] * listed:
-                    run.add_evaluation(record)
-                    write_results(run)
+                if listed:
+                    stage.add_to_run(plan.record, records[plan.record.key])
         write_results(run)
     return Outcome([x for record, _ in wanted for x in records.get(record.key, ())], stage.failures)
 
@@ -138,8 +151,8 @@ def evaluate(
 def renew_evaluation(
     run: RunFolder, record: EvaluationRecord, model: ModelSetup, workers: Workers
 ) -> EvaluationRecord:
-    """Return an evaluation as this version makes it, evaluating again one that is outdated."""
-    if not record.outdated:
+    """Return an evaluation as its model gives it now, evaluating it again where that differs."""
+    if not (record.outdated or record.outside):
         return record
     outcome = evaluate(run, recipe_of(run, record), [model], workers, listed=False)
     outcome.check()
@@ -165,7 +178,7 @@ def only_task(cohort: CleanedCohort, recipe: Recipe) -> Task:
     chosen, *others = choose_tasks(cohort, recipe.evaluation)
     if others:
         names = " or ".join(item.name for item in (chosen, *others))
-        raise InputError(f"this takes one task. Give --task {names}.")
+        raise InputError(f"this takes one task. Give {argument('task')} {names}.")
     return chosen
 
 
@@ -180,7 +193,8 @@ def choose_protocol(cohort: CleanedCohort, settings: EvaluationSettings) -> Prot
     ):
         warn(
             f"this cohort has no patient ids, so under {protocol} one patient may fall on both "
-            "sides of a split and inflate the result. --cv split uses the data set's own split."
+            f"sides of a split and inflate the result. {argument('cv', 'split')} uses the data "
+            "set's own split."
         )
     return protocol
 
@@ -192,6 +206,19 @@ def members_of(cohort: CleanedCohort, task: Task) -> list[Member]:
         Member(item.subject, str(task.label(item.diagnosis)), item.site, item.splits.get("default"))
         for item in recordings
     ]
+
+
+def check_same_preprocessing(run: RunFolder, recipe: Recipe, *, is_external: bool = False) -> None:
+    """Refuse a recipe that would have read or cleaned the cohort otherwise."""
+    asked, cohort = recipe.input, run.cohort
+    if is_external:  # who is in both cohorts is settled here, and needs no new preprocessing
+        asked = asked.model_copy(update={"same_people": cohort.input.same_people})
+    if (asked, recipe.cleaning) != (cohort.input, cohort.cleaning):
+        redo = for_caller(command="`eegdx run DATA --out RUN`", python="Run.preprocess")
+        raise InputError(
+            f"{run.folder} was preprocessed with other input or cleaning settings than these. "
+            f"Use {redo} with them, which redoes only what depends on them."
+        )
 
 
 def _that_can_run(
@@ -214,7 +241,9 @@ class _Stage:
     workers: Workers
     test_run: RunFolder | None
     montage: Montage | None
+    same_people: bool
     failures: dict[tuple[str, str, str], str] = field(default_factory=dict)
+    made: set[str] = field(default_factory=set)
 
     def describe(self, task: Task, model: ModelSetup) -> EvaluationRecord:
         cohort, other = self.run.cohort, self.test_run and self.test_run.cohort
@@ -235,34 +264,32 @@ class _Stage:
         }
         if self.montage:
             facts["input"] |= {"channels": model.spec.channels or self.montage.channels}
+        more = ["same people"] if self.test_run and self.same_people else []
         return EvaluationRecord(
-            key=digest(model.identity, facts),
+            key=digest(model.identity, facts, *more),
             max_steps=model.max_steps,
             identity=identity_key(model),
             overrides=model.overrides,
             test_run=self.test_run.folder if self.test_run else None,
             test_cohort=other.name if other else "",
-            versions=library_versions(model.libraries),
             command=self.run.command,
             **facts,
         )
 
     def finished(self, record: EvaluationRecord) -> list[EvaluationRecord]:
-        """Return the stored evaluation and any centred one, or nothing if one is missing."""
-        keys = [record.key, *(centred.key for centred in self._centred(record))]
+        """Return the stored evaluation and any adapted one, or nothing if one is missing."""
+        keys = [record.key, *(adapted.key for adapted in self._adapted(record))]
         found = [stored for key in keys if (stored := stored_record(self.run, key))]
         return found if len(found) == len(keys) else []
 
     def plan(self, due: Sequence[tuple[EvaluationRecord, ModelSetup]]) -> list[_Plan]:
-        """Extract the inputs and deal the folds, so that what cannot run is known at once."""
+        """Extract the inputs and make the splits, so that what cannot run is known at once."""
         for model in {model.name: model for _, model in due}.values():
             if model.uncached:
-                warn(f"{model.name} is not cached, and is fitted every time: {model.uncached}.")
+                warn(f"{model.name} is not cached, since it cannot be pickled: {model.local_only}.")
             if model.local_only:
                 warn(f"{model.name} cannot be sent to workers, and runs here: {model.local_only}.")
         for task in dict.fromkeys(record.task for record, _ in due):
-            if self.test_run:
-                check_no_overlap(self.run.cohort, self.test_run.cohort, task)
             # Each signal is read once for all the built-in inputs.
             specs = [
                 m.spec for r, m in due if r.task == task and not isinstance(m.spec, FunctionSpec)
@@ -287,8 +314,10 @@ class _Stage:
             # A lost worker is no built-in model's fault, but a user's code may have ended it.
             if isinstance(error, InputError) and not record.outside:
                 raise
-            named = str(error).startswith(record.model)
-            message = f"{record.task.name}: {'' if named else record.model + ': '}{error}"
+            message = f"{record.task.name}: {error}"
+            if not isinstance(error, NamedModelError):
+                message = f"{record.task.name}: {record.model}: {error}"
+            self._note_change(record, None)
             self.failures[record.result_id] = message
             warn(message)
 
@@ -301,19 +330,50 @@ class _Stage:
 
         record, data = plan.record, plan.data
         results = fit(plan.folds, " ".join(record.result_id))
+        if record.outside:
+            # Only now is it known what the model gives, so it is never found finished before.
+            outcome = digest([result.probabilities.tolist() for result in results])
+            record = record.model_copy(update={"key": f"{record.key}-{outcome}"})
+            if stored := self.finished(record):
+                return stored
+        record = record.model_copy(update={"versions": self._versions(record, results)})
         windows, folds = window_table(data, results), fold_table(results)
         subjects = subject_table(windows, data.classes, record.aggregate)
         tables = {"windows": windows, "subjects": subjects}
         store_evaluation(self.run, record, **tables, folds=folds)
-        for centred in self._centred(record):
-            at_home = partial(fit, title=f"{record.task.name} {record.model} at home")
-            tables = local_controls.centred_tables(centred, data, plan.folds, tables, at_home)
-            store_evaluation(self.run, centred, **tables, folds=folds)
+        for adapted in self._adapted(record):
+            internal = partial(fit, title=f"{record.task.name} {record.model} internal validation")
+            tables = local_controls.adapted_tables(adapted, data, plan.folds, tables, internal)
+            store_evaluation(self.run, adapted, **tables, folds=folds)
         return self.finished(record)
 
-    def _centred(self, record: EvaluationRecord) -> list[EvaluationRecord]:
+    def add_to_run(self, planned: EvaluationRecord, made: Sequence[EvaluationRecord]) -> None:
+        self._note_change(planned, made[0].key)
+        for record in made:
+            self.made.add(record.key)
+            self.run.add_evaluation(record)
+        write_results(self.run)
+
+    def _note_change(self, planned: EvaluationRecord, key: str | None) -> None:
+        """If the same code has failed or given another result, none of its earlier ones holds."""
+        earlier = [
+            record
+            for record in self.run.evaluations()
+            if record.outside and record.model == planned.model and record.key not in self.made
+        ]
+        if any(record.key.startswith(planned.key) and record.key != key for record in earlier):
+            for record in earlier:
+                withdraw(self.run, record)
+
+    def _versions(self, record: EvaluationRecord, results: Sequence[FoldResult]) -> dict[str, str]:
+        """Folds of run format 2 name no versions, but the evaluation that made them does."""
+        alike = (x for x in self.run.evaluations() if x.result_id == record.result_id)
+        earlier = next((x.versions for x in alike), dict.fromkeys(record.libraries, "unknown"))
+        return joined_versions([result.versions or earlier for result in results])
+
+    def _adapted(self, record: EvaluationRecord) -> list[EvaluationRecord]:
         count = self.settings.local_controls
-        return [local_controls.centred_record(record, count)] if count else []
+        return [local_controls.adapted_record(record, count)] if count else []
 
     def _plan(self, record: EvaluationRecord, model: ModelSetup) -> _Plan:
         task, shared = record.task, (model.spec, model.name, self.workers, self.montage)
@@ -321,6 +381,10 @@ class _Stage:
         members = members_of(self.run.cohort, task)
         if self.test_run:
             test, test_left_out = load_dataset(self.test_run, task, *shared, min_per_class=0)
+            if self.same_people:
+                cohorts = self.test_run.cohort, self.run.cohort
+                test, known = without_training_people(test, *cohorts, task)
+                left_out += known
             data, members = join_for_test(data, test, self.test_run.cohort)
             left_out += test_left_out
         by_site = self.protocol.kind == "site"
@@ -337,4 +401,6 @@ class _Stage:
         record = record.model_copy(update=facts)
         if self.settings.local_controls:
             local_controls.check_sites(record, data, self.settings.local_controls)
-        return _Plan(record, model, data, folds, choose_device(model, data, self.workers))
+        # A user's model is planned even when its folds are stored, and then needs no device.
+        placement = None if model.outside else choose_device(model, data, self.workers)
+        return _Plan(record, model, data, folds, placement)

@@ -1,24 +1,27 @@
 """The second stage: from cleaned signals to each model's input, as a data set or a table."""
 
+import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.arguments import setting
+from eegdx.classifiers.custom.features import FeatureFunctionError, FunctionSpec, same_features
+from eegdx.classifiers.errors import ModelError, NamedModelError
+from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import RecordingInput
-from eegdx.classifiers.outside.features import FeatureFunctionError, FunctionSpec
 from eegdx.pipeline.cohort.model import Exclusion
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.stages.preprocess import exclude, restore_cleaned
-from eegdx.pipeline.store.cache import CacheEntry
-from eegdx.pipeline.store.files import replacing
+from eegdx.pipeline.stages.cohorts import exclude
+from eegdx.pipeline.stages.preprocess import restore_cleaned
+from eegdx.pipeline.store.cache import MANIFEST, CacheEntry
+from eegdx.pipeline.store.files import digest, read_json, replacing
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.outputs import guard_output
 from eegdx.pipeline.store.records import CleanedRecording
@@ -26,24 +29,30 @@ from eegdx.pipeline.store.signals import (
     Montage,
     input_key,
     is_usable,
+    read_facts,
     read_input,
     read_signal,
     write_input,
 )
 from eegdx.pipeline.validation.dataset import Dataset, Example, covariate
 from eegdx.pipeline.workers.pool import Workers
-from eegdx.pipeline.workers.progress import warn
+from eegdx.pipeline.workers.progress import say, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True)
-class _Job:
+class _ExtractionJob:
     file: Path
     cleaned: CacheEntry
     montage: Montage | None
     wanted: tuple[tuple[InputSpec, CacheEntry], ...]
+    batch: str = ""  # names the call that makes these along with other recordings' inputs
+
+    def signal(self) -> Signal:
+        signal = read_signal(self.cleaned)
+        return self.montage.of(signal) if self.montage else signal
 
 
 def extract_inputs(
@@ -53,24 +62,26 @@ def extract_inputs(
     workers: Workers,
     montage: Montage | None = None,
 ) -> None:
-    """Store each input of each recording that is not stored yet, or is damaged."""
+    """Store each input of each recording that is not stored yet, or is damaged or stale."""
+    functions = [spec for spec in specs if isinstance(spec, FunctionSpec)]
+    if any(spec.function.local_only for spec in functions):
+        workers = Workers(jobs=1)
     with run.locked():
-        due, jobs = [], []
+        for function in functions:
+            _check_function(run, function, recordings, workers, montage)
+        due, jobs, batch = [], [], uuid.uuid4().hex
         entries: list[CacheEntry] = []
         for item in recordings:
             by_entry = {_entry(run, item, spec, montage): spec for spec in specs}
             entries += by_entry
-            if wanted := tuple(
-                (spec, entry)
+            if wanted := [
+                spec
                 for entry, spec in by_entry.items()
                 if not (entry in run.verified or is_usable(entry, thorough=True))
-            ):
+            ]:
                 due.append(item)
-                cleaned = run.entry("cleaned", item.key)
-                jobs.append(_Job(item.recording.file, cleaned, montage, wanted))
+                jobs.append(replace(_job(run, item, wanted, montage), batch=batch))
         restore_cleaned(run, due, workers)
-        if any(isinstance(spec, FunctionSpec) and spec.function.obstacle() for spec in specs):
-            workers = Workers(jobs=1)
         workers.map(_extract, jobs, "Features")
         run.verified.update(entries)
 
@@ -115,7 +126,7 @@ def load_dataset(
     try:
         extract_inputs(run, [spec], recordings, workers, montage)
     except FeatureFunctionError as error:
-        raise FeatureFunctionError(f"{cannot}: {error}") from error
+        raise NamedModelError(f"{cannot}: {error}") from error
     examples, left_out = [], []
     for item in recordings:
         entry = _entry(run, item, spec, montage)
@@ -123,7 +134,7 @@ def load_dataset(
             left_out.append(exclude(item.recording, f"for {name}, {stored}"))
         else:
             label = task.classes.index(str(task.label(item.recording.diagnosis)))
-            examples.append(Example(item.recording, label, entry.folder.name, stored))
+            examples.append(Example(item.recording, label, _content_key(entry, spec), stored))
     data = Dataset(spec, task.classes, tuple(examples))
     counts = Counter(data.subject_labels.values())
     for label, group in enumerate(task.classes):
@@ -137,7 +148,8 @@ def load_dataset(
         rates = ", ".join(f"{rate:g}" for rate in sorted({x.input.sfreq for x in examples}))
         raise InputError(
             f"{cannot}: its windows differ in size between recordings ({min(shapes)} and "
-            f"{max(shapes)}, at {rates} Hz). Give it one rate, as in --set {name}.sfreq=128."
+            f"{max(shapes)}, at {rates} Hz). Give it one rate, as in "
+            f"{setting(f'{name}.sfreq', 128)}."
         )
     return data, left_out
 
@@ -146,6 +158,8 @@ def feature_tables(run: RunFolder, spec: InputSpec, workers: Workers) -> Iterato
     """Yield a table per recording: ``subject, diagnosis, recording, onset_s``, then features."""
     import pandas as pd
 
+    from eegdx.classifiers.inputs.name_clashes import name_clashes
+
     found = stored_inputs(run, spec, workers)
     usable = [(item.recording, stored) for item, stored in found if not isinstance(stored, str)]
     if not usable:
@@ -153,6 +167,8 @@ def feature_tables(run: RunFolder, spec: InputSpec, workers: Workers) -> Iterato
     if usable[0][1].spans is not None:
         raise InputError("this model takes the signal itself, so it has no features to export.")
     names = spec.feature_names(usable[0][1])
+    for notice in name_clashes(spec):
+        warn(notice)
     for recording, stored in usable:
         labels = {
             "subject": recording.subject,
@@ -180,24 +196,83 @@ def _entry(
     return run.entry("features", input_key(item.key, spec, montage))
 
 
-def _extract(job: _Job) -> None:
-    signal = read_signal(job.cleaned)
-    signal = job.montage.of(signal) if job.montage else signal
-    lengths = np.diff(signal.spans).ravel() / signal.sfreq
+def _content_key(entry: CacheEntry, spec: InputSpec) -> str:
+    """A user's function may give other values under the same key, and folds must follow them."""
+    if not isinstance(spec, FunctionSpec):
+        return entry.folder.name
+    return digest(entry.folder.name, read_json(entry.folder / MANIFEST)["values.npy"]["sha256"])
+
+
+def _job(
+    run: RunFolder, item: CleanedRecording, specs: Sequence[InputSpec], montage: Montage | None
+) -> _ExtractionJob:
+    wanted = tuple((spec, _entry(run, item, spec, montage)) for spec in specs)
+    return _ExtractionJob(item.recording.file, run.entry("cleaned", item.key), montage, wanted)
+
+
+def _check_function(
+    run: RunFolder,
+    spec: FunctionSpec,
+    recordings: Sequence[CleanedRecording],
+    workers: Workers,
+    montage: Montage | None,
+) -> None:
+    """Discard a function's stored features unless it gives them again, and refuse one with state.
+
+    Of each batch of features that one call stored, the last recording is computed again.
+    """
+    entries = [(item, _entry(run, item, spec, montage)) for item in recordings]
+    unchecked = [(item, entry) for item, entry in entries if entry not in run.verified]
+    stored = [(item, entry) for item, entry in unchecked if is_usable(entry, thorough=True)]
+    samples = list({read_facts(entry).get("batch"): item for item, entry in stored}.values())
+    restore_cleaned(run, samples, workers)
+    # A worker would have to import all that this process holds already.
+    here = workers if workers.scheduler else replace(workers, jobs=1)
+    if not all(here.call(_gives_the_same, _job(run, item, [spec], montage)) for item in samples):
+        say(f"{spec.options['name']} no longer gives what was stored, so it is computed again.")
+        for _, entry in stored:
+            entry.discard()
+        stored = []
+    if len(stored) < len(unchecked):
+        longest = sorted(recordings, key=lambda item: item.usable_s)[-2:]
+        restore_cleaned(run, longest, workers)
+        workers.call(_check_state, (spec, [_job(run, item, [spec], montage) for item in longest]))
+
+
+def _gives_the_same(job: _ExtractionJob) -> bool:
+    ((spec, entry),) = job.wanted
+    old, new = read_input(entry), _input_or_reason(job, spec, job.signal())
+    if isinstance(old, str) or isinstance(new, str):
+        return False
+    return same_features(old.open(), new.open())
+
+
+def _check_state(work: tuple[FunctionSpec, list[_ExtractionJob]]) -> None:
+    spec, jobs = work
+    found = [_input_or_reason(job, spec.raw, job.signal()) for job in jobs]
+    spec.check_keeps_no_state([item for item in found if not isinstance(item, str)])
+
+
+def _extract(job: _ExtractionJob) -> None:
+    signal = job.signal()
     for spec, entry in job.wanted:
-        result: RecordingInput | str
-        try:
-            result = spec.extract(signal)
-            if not len(result.onsets):
-                result = (
-                    f"too short: {lengths.sum():.0f} usable seconds, {lengths.max():.0f} of them "
-                    f"unbroken, where one window needs {spec.required_seconds():g}"
-                )
-        except FeatureFunctionError as error:
-            raise FeatureFunctionError(f"on {job.file}, {error}") from error
-        except ModelError as error:
-            result = str(error)
-        write_input(entry, result)
+        write_input(entry, _input_or_reason(job, spec, signal), batch=job.batch)
+
+
+def _input_or_reason(job: _ExtractionJob, spec: InputSpec, signal: Signal) -> RecordingInput | str:
+    try:
+        result = spec.extract(signal)
+    except FeatureFunctionError as error:
+        raise FeatureFunctionError(f"on {job.file}, {error}") from error
+    except ModelError as error:
+        return str(error)
+    if len(result.onsets):
+        return result
+    lengths = np.diff(signal.spans).ravel() / signal.sfreq
+    return (
+        f"too short: {lengths.sum():.0f} usable seconds, {lengths.max():.0f} of them "
+        f"unbroken, where one window needs {spec.required_seconds():g}"
+    )
 
 
 def _write_csv(tables: Iterator["pd.DataFrame"], path: Path) -> None:

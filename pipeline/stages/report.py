@@ -1,12 +1,15 @@
 """The last stage: one HTML page from what one run or several have stored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.errors import ModelError
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.store.analyses import current_analyses
-from eegdx.pipeline.store.folder import RunFolder
+from eegdx.pipeline.store.folder import RunFolder, is_read_only
 from eegdx.pipeline.store.outputs import (
     REPORT_INDEX,
     GeneratedFiles,
@@ -16,6 +19,7 @@ from eegdx.pipeline.store.outputs import (
 )
 from eegdx.pipeline.store.results import write_results
 from eegdx.pipeline.store.revisions import REVISIONS, code_key
+from eegdx.pipeline.version import version_text
 
 
 def write_report(runs: Sequence[RunFolder], out: str | Path | None = None) -> Path:
@@ -39,11 +43,18 @@ def write_report(runs: Sequence[RunFolder], out: str | Path | None = None) -> Pa
         raise InputError("a report needs at least one run folder.")
     page = Path(out) if out else runs[0].folder / "report.html"
     if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{page}: give --out the name of an HTML file, such as report.html.")
+        raise InputError(
+            f"{page}: give {argument('out')} the name of an HTML file, such as report.html."
+        )
     folder = page.with_name(f"{page.stem}-files")
     files = GeneratedFiles(folder, folder / REPORT_INDEX)
+    read_only = is_read_only(runs[0].folder)
 
     def make() -> dict[Path, str]:
+        if read_only and not out:
+            raise InputError(
+                f"{runs[0].folder} is read-only. Give {argument('out')} a file elsewhere."
+            )
         from eegdx.pipeline.stages.study import gather_study
         from eegdx.reports import build_report
 
@@ -61,11 +72,28 @@ def write_report(runs: Sequence[RunFolder], out: str | Path | None = None) -> Pa
         files.guard(texts)
         return {**texts, page: report.html}
 
-    with runs[0].locked():
-        write_results(runs[0])
+    with nullcontext() if read_only else runs[0].locked():
+        if not read_only:
+            write_results(runs[0])
         renderer = code_key("reports", "pipeline/stages/study.py")
-        files.update([renderer, REVISIONS, *map(_run_key, runs)], make, beside=[page])
+        key = [renderer, version_text(), REVISIONS, *map(_run_key, runs)]
+        files.update(key, make, beside=[page])
     return page
+
+
+@contextmanager
+def updating_outputs(run: RunFolder) -> Iterator[None]:
+    """Hold the lock. Even if the work is refused, what people read is then in step with the run."""
+    with run.locked():
+        try:
+            yield
+        except (InputError, ModelError):
+            if (run.folder / "cohort.json").exists():
+                write_results(run)
+                refresh_report(run)
+            raise
+        write_results(run)
+        refresh_report(run)
 
 
 def refresh_report(run: RunFolder) -> Path | None:

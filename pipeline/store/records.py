@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator
 
 from eegdx.classifiers.catalogue import CATALOGUE
-from eegdx.classifiers.model_setup import ModelSetup
+from eegdx.classifiers.model_setup import CUSTOM_MODEL_REVISION, ModelSetup
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.model import Cohort, Exclusion, Recording
 from eegdx.pipeline.cohort.tasks import Task
@@ -36,6 +36,17 @@ class RunRecord(_Record):
     versions: dict[str, str] = {}
     commands: tuple[str, ...] = ()
 
+    @field_validator("recipe", "base", mode="before")
+    @classmethod
+    def _complete(cls, recipe: Any) -> Any:
+        """A setting that did not exist when the run was stored keeps the earlier behaviour."""
+        if not isinstance(recipe, dict):
+            return recipe
+        return recipe | {
+            "input": InputSettings.complete_stored(recipe.get("input", {})),
+            "cleaning": CleaningSettings.complete_stored(recipe.get("cleaning", {})),
+        }
+
     def upgraded(self) -> Self:
         """Format 1 recorded no base for a run that was made from Python."""
         from_python = self.format_version == 1 and not self.commands
@@ -49,7 +60,8 @@ class CleanedRecording(_Record):
     ----------
     mode : the cleaning that applied.
     reference : the one it was recorded with.
-    absent : sites that the file lacks, and that cleaning interpolated.
+    absent : channels that the file lacks, and that cleaning interpolated.
+    fingerprint : a hash of the signal as read, by which ``cohort.duplicates`` knows a copy.
     earlier_keys : those of the same file and settings under earlier revisions, the latest first.
     """
 
@@ -75,12 +87,12 @@ class CleanedCohort(_Record):
     exclusions : everyone left out, whether in listing or in cleaning.
     revision : that of cleaning, when the signals were made.
     parts : the source of each cohort by its name, if several were joined.
-    shared_channels : the sites that all of those have, if that is fewer than ``input`` asks for.
+    shared_channels : the channels that all of those have, if that is fewer than ``input`` asks for.
     """
 
     listed: Cohort
-    input: InputSettings
-    cleaning: CleaningSettings
+    input: Annotated[InputSettings, BeforeValidator(InputSettings.complete_stored)]
+    cleaning: Annotated[CleaningSettings, BeforeValidator(CleaningSettings.complete_stored)]
     recordings: tuple[CleanedRecording, ...]
     exclusions: tuple[Exclusion, ...]
     revision: int = 1
@@ -93,7 +105,7 @@ class CleanedCohort(_Record):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The 10-20 sites of the cleaned signals."""
+        """The 10-20 channels of the cleaned signals."""
         return self.shared_channels or self.input.channels
 
     @property
@@ -152,10 +164,10 @@ class EvaluationRecord(_Record):
     left_out : recordings of the task that this model could not use.
     test_run, test_basis, test_cohort : the other run, for ``cv`` ``external:NAME``.
     source, summary, citation, input, libraries, outside, uses_torch : as in ``ModelSetup``.
-    identity : key of an outside model's code and parameters; empty where that cannot be known.
-    overrides : the settings of an outside model that the command changed.
+    identity : key of a user's own model's code and parameters; empty where that cannot be known.
+    overrides : the settings of a user's own model that the command changed.
     order : the latest evaluation of a model on a task has the highest.
-    local_controls : how many of each test site's controls it was centred on; 0 for none.
+    local_controls : how many of each test site's controls it was adapted with; 0 for none.
     sites : the site of each test subject, where they come from other sites than the training ones.
     revisions : those of the stages and of the model, when it was made.
     """
@@ -212,8 +224,11 @@ class EvaluationRecord(_Record):
     @property
     def outdated(self) -> bool:
         """Whether this version of eegdx would compute it otherwise."""
-        entry = None if self.outside else CATALOGUE.get(self.source)
-        now = REVISIONS | ({"model": entry.revision} if entry else {})
+        now = dict(REVISIONS)
+        if self.outside:
+            now["model"] = CUSTOM_MODEL_REVISION
+        elif self.source in CATALOGUE:
+            now["model"] = CATALOGUE[self.source].revision
         return any(
             now.get(stage, revision) != revision for stage, revision in self.revisions.items()
         )

@@ -1,24 +1,34 @@
 """The one fold runner, which serves evaluation, the analyses and training alike."""
 
+import errno
 import time
-from collections.abc import Callable, Mapping, Sequence
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eegdx.classifiers.errors import ModelError, describe_failure
+from eegdx.classifiers.custom.sources import describe_failure
+from eegdx.classifiers.errors import ModelError, NamedModelError
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.model_setup import ModelSetup
+from eegdx.classifiers.options import Runtime
 from eegdx.pipeline.store.cache import Cache, CacheEntry, read_arrays, write_arrays
 from eegdx.pipeline.store.files import digest, read_json, write_json
-from eegdx.pipeline.store.revisions import REVISIONS
+from eegdx.pipeline.store.revisions import REVISIONS, library_versions
 from eegdx.pipeline.validation.dataset import Dataset, Rows
 from eegdx.pipeline.validation.placement import Placement, choose_device, fold_bytes, workers_for
 from eegdx.pipeline.validation.protocols import Fold
-from eegdx.pipeline.workers.gpus import seat_folder
-from eegdx.pipeline.workers.parcel import Parcel
+from eegdx.pipeline.validation.repeatability import (
+    fitted_response,
+    same_response,
+    untrained_response,
+)
+from eegdx.pipeline.workers.gpus import slot_folder
+from eegdx.pipeline.workers.payload import Payload
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import rough_time, say
 
@@ -26,6 +36,7 @@ if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
 
 ESTIMATOR = "estimator"
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,12 @@ class Probe:
 class FoldResult:
     """A fold's (test windows, classes) probabilities, its cost, and any probe's arrays.
 
-    ``fitted`` is the folder of the saved estimator, where that was asked for.
+    Attributes
+    ----------
+    fitted : the folder of the saved estimator, where that was asked for.
+    versions : of the libraries that fitted it; empty where that was not recorded.
+    batch : for a user's model, names the call that fitted it along with other folds.
+    response : in one fold of each batch, what ``repeatability`` says of the model.
     """
 
     fold: Fold
@@ -51,22 +67,27 @@ class FoldResult:
     facts: dict[str, Any]
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
     fitted: Path | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+    batch: str = ""
+    response: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
-class _Job:
+class _FoldJob:
     model: ModelSetup
-    parcel: Parcel[Dataset]
+    payload: Payload[Dataset]
     workers: Workers
     cache: Cache | None = None
     probe: Probe | None = None
     keep_fitted: bool = False
     folds: tuple[tuple[str, Fold], ...] = ()  # each with its key
-    seats: str = ""  # as for Workers.runtime
+    batch: str = ""
+    checked_fold: str = ""  # the key of the fold that records a response
+    slots: str = ""  # the folder in which local workers share out the GPUs
 
     @property
     def data(self) -> Dataset:
-        return self.parcel.value
+        return self.payload.value
 
 
 def cross_validate(
@@ -83,15 +104,20 @@ def cross_validate(
 ) -> list[FoldResult]:
     """Fit the model on each fold's training rows, and predict its test rows.
 
-    With a ``cache``, each fold is stored as it ends and is never fitted twice; ``keep_fitted``
-    stores the estimator too. A failure is a ``ModelError`` that names the model and the fold.
+    With a ``cache``, each fold is stored as it ends and is not fitted twice, except to check that a
+    user's model still gives the same; ``keep_fitted`` stores the estimator too. A failure is a
+    ``ModelError`` that names the model and the fold.
     """
     workers = workers_for(model, workers or Workers())
-    job = _Job(model, Parcel(data), workers, cache, probe, keep_fitted)
+    job = _FoldJob(model, Payload(data), workers, cache, probe, keep_fitted)
     keys = [_fold_key(job, fold) for fold in folds]
     by_key = dict(zip(keys, folds, strict=True))
     results = {key: found for key, fold in by_key.items() if (found := _stored(job, key, fold))}
+    if model.outside:
+        results = _still_valid(job, results)
     if due := [item for item in by_key.items() if item[0] not in results]:
+        if model.outside and cache:
+            job = replace(job, batch=uuid.uuid4().hex, checked_fold=due[0][0])
         placement = placement or choose_device(model, data, workers)
         job = replace(job, workers=placement.adjust(workers))
         results |= _fit_all(job, due, placement, title or model.name)
@@ -112,13 +138,48 @@ def class_probabilities(model: "Classifier", windows: Windows, n_classes: int) -
     return probabilities
 
 
+def _still_valid(job: _FoldJob, stored: dict[str, FoldResult]) -> dict[str, FoldResult]:
+    """Keep the batches of stored folds whose checked fold comes out the same again."""
+    # A worker would have to import all that this process holds already.
+    workers = job.workers if job.workers.scheduler else replace(job.workers, jobs=1)
+    valid, changed = set(), False
+    for key, result in stored.items():
+        if result.response is not None:
+            again = replace(job, cache=None, probe=None, folds=((key, result.fold),))
+            if same_response(result.response, workers.call(_respond, again)):
+                valid.add(result.batch)
+            else:
+                changed = True
+    if changed:
+        say(
+            f"{job.model.name} no longer gives what was stored, so it is fitted again. It may read "
+            "a file or a variable that has changed, or draw random numbers without a seed."
+        )
+    return {key: result for key, result in stored.items() if result.batch in valid}
+
+
+def _respond(job: _FoldJob) -> np.ndarray:
+    ((key, _),) = job.folds
+    with _naming_failures(job):
+        response = _untrained_response(job)
+    if response is None:
+        response = _run_folds(replace(job, checked_fold=key))[key].response
+    assert response is not None
+    return response
+
+
+def _untrained_response(job: _FoldJob) -> np.ndarray | None:
+    model = job.model.build(Runtime(device="cpu"), job.data.classes)
+    return untrained_response(model, job.data.windows, len(job.data.classes))
+
+
 def _fit_all(
-    job: _Job, due: Sequence[tuple[str, Fold]], placement: Placement, title: str
+    job: _FoldJob, due: Sequence[tuple[str, Fold]], placement: Placement, title: str
 ) -> dict[str, FoldResult]:
     workers, job_bytes = job.workers, fold_bytes(job.model, job.data)
     stacks = placement.stacks(due, processes := workers.processes(job_bytes))
     if placement.gpus > 1 and processes > 1 and not workers.scheduler:
-        job = replace(job, seats=seat_folder().name)
+        job = replace(job, slots=slot_folder().name)
     if placement.device:
         trained = sum(fold.rows(job.data)[0].mean() for _, fold in due)
         say(f"{title}: {_forecast(placement, len(due), trained, min(processes, len(stacks)))}.")
@@ -131,51 +192,65 @@ def _fit_all(
 
 def _forecast(placement: Placement, fits: int, trained: float, processes: int) -> str:
     """``trained`` is the fits' training rows, in whole data sets."""
-    line = f"{fits} to fit on {placement.device}, in {processes} process{'es' * (processes > 1)}"
+    where = "1 process" if processes == 1 else f"{processes} processes"
+    line = f"{fits} to fit on {placement.device}, in {where}"
     if placement.fit_seconds is None:
         return line
-    rough = rough_time(placement.fit_seconds * trained / processes)
-    return f"{line}; roughly {rough}{', or less in stacks' * (placement.stack > 1)}"
+    line += f"; roughly {rough_time(placement.fit_seconds * trained / processes)}"
+    return f"{line}, or less in stacks" if placement.stack > 1 else line
 
 
-def _fold_key(job: _Job, fold: Fold) -> str:
+def _fold_key(job: _FoldJob, fold: Fold) -> str:
     data, (train, test) = fold.labelled(job.data), fold.rows(job.data)
-    # An outside estimator numbers the classes by their names. A probe may read the test labels.
+    # A user's estimator numbers the classes by their names. A probe may read the test labels.
     classes = data.classes if job.model.outside else len(data.classes)
     sides = data.key(train), data.key(test, labelled=bool(job.probe))
     extras = job.probe and job.probe.key, job.keep_fitted
     return digest(REVISIONS["validation"], job.model.identity, classes, fold.seed, sides, extras)
 
 
-def _stored(job: _Job, key: str, fold: Fold) -> FoldResult | None:
+def _stored(job: _FoldJob, key: str, fold: Fold) -> FoldResult | None:
     entry = job.cache and job.cache.entry("folds", key)
     if not (entry and entry.is_intact(thorough=True)):
         return None
+    response = entry.folder / "response.npy"
     return FoldResult(
         fold,
         np.load(entry.folder / "probabilities.npy"),
         read_json(entry.folder / "facts.json"),
         read_arrays(entry.folder) if job.probe else {},
         entry.folder / ESTIMATOR if job.keep_fitted else None,
+        response=np.load(response) if response.exists() else None,
+        **read_json(entry.folder / "origin.json", {}),
     )
 
 
-def _run_folds(job: _Job) -> dict[str, FoldResult]:
-    try:
+def _run_folds(job: _FoldJob) -> dict[str, FoldResult]:
+    with _naming_failures(job):
         return _fit_and_predict(job)
+
+
+@contextmanager
+def _naming_failures(job: _FoldJob) -> Iterator[None]:
+    try:
+        yield
     except (Exception, SystemExit) as error:
         # A built-in model's own fault keeps its traceback, and a full disk is no model's fault.
-        if not (isinstance(error, ModelError) or job.model.outside):
+        of_machine = isinstance(error, MemoryError) or getattr(error, "errno", 0) in _DISK_ERRORS
+        if of_machine or not (isinstance(error, ModelError) or job.model.outside):
             raise
         where = " or ".join(str(fold) for _, fold in job.folds)
         message = f"{job.model.name} failed in {where}: {describe_failure(error)}"
-        raise ModelError(message) from error
+        raise NamedModelError(message) from error
 
 
-def _fit_and_predict(job: _Job) -> dict[str, FoldResult]:
-    data, runtime = job.data, job.workers.runtime(job.model.uses_torch, job.seats)
+def _fit_and_predict(job: _FoldJob) -> dict[str, FoldResult]:
+    data, runtime = job.data, job.workers.runtime(job.model.uses_torch, job.slots)
+    untrained = _untrained_response(job) if job.model.outside else None
+    # A user's network must not go on from the checkpoint of one that was built otherwise.
+    suffix = "" if untrained is None else f"-{digest(untrained.round(3).tolist())}"
     checkpoints = [
-        job.cache.entry("checkpoints", key) if job.cache else None for key, _ in job.folds
+        job.cache.entry("checkpoints", key + suffix) if job.cache else None for key, _ in job.folds
     ]
     models = [
         job.model.build(
@@ -207,7 +282,13 @@ def _fit_and_predict(job: _Job) -> dict[str, FoldResult]:
             "test_windows": len(probabilities),
         }
         probed = job.probe.read(model, data, fold) if job.probe else {}
-        result = FoldResult(fold, probabilities, facts, {k: np.array(v) for k, v in probed.items()})
+        arrays, response = {name: np.array(value) for name, value in probed.items()}, None
+        if key == job.checked_fold:
+            response = untrained
+            if response is None:
+                response = fitted_response(model, train.windows, probabilities)
+        versions = library_versions(job.model.libraries)
+        result = FoldResult(fold, probabilities, facts, arrays, None, versions, job.batch, response)
         if job.cache and checkpoint:
             result = _store(job, job.cache.entry("folds", key), result, model)
             checkpoint.discard()
@@ -227,10 +308,13 @@ def _training_sets(data: Dataset, folds: Sequence[Fold]) -> list[Rows]:
     ]
 
 
-def _store(job: _Job, entry: CacheEntry, result: FoldResult, model: "Classifier") -> FoldResult:
+def _store(job: _FoldJob, entry: CacheEntry, result: FoldResult, model: "Classifier") -> FoldResult:
     with entry.writing() as folder:
         np.save(folder / "probabilities.npy", result.probabilities)
         write_json(folder / "facts.json", result.facts)
+        write_json(folder / "origin.json", {"versions": result.versions, "batch": result.batch})
+        if result.response is not None:
+            np.save(folder / "response.npy", result.response)
         if job.probe:
             write_arrays(folder, result.arrays)
         if job.keep_fitted:

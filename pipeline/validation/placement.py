@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
-from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.errors import ModelError, NamedModelError
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.model_setup import ModelSetup
 from eegdx.pipeline.validation.dataset import Dataset
-from eegdx.pipeline.workers.gpus import Seat, gpu_count
+from eegdx.pipeline.workers.gpus import GpuSlot, gpu_count, probe_devices
 from eegdx.pipeline.workers.memory import WORKER_BYTES
 from eegdx.pipeline.workers.openmp import require_openmp
 from eegdx.pipeline.workers.pool import Workers
@@ -33,7 +33,7 @@ class Placement:
     Parameters
     ----------
     gpus
-        The GPUs of its host that the folds are dealt to; 0 on the CPU.
+        The GPUs of its host that the folds are spread over; 0 on the CPU.
     stack
         The most folds that it takes at once, beside its neighbours.
     device
@@ -42,6 +42,8 @@ class Placement:
         Whether a GPU that is there does not work.
     fit_seconds
         About how long one fit on all rows takes; None if it was not timed.
+    usable
+        The GPUs that work, where another one does not.
     """
 
     gpus: int = 0
@@ -49,11 +51,14 @@ class Placement:
     device: str = ""
     fell_back: bool = False
     fit_seconds: float | None = None
+    usable: tuple[str, ...] = ()
 
     def adjust(self, workers: Workers) -> Workers:
         """Return ``workers`` with a process per GPU by default, and off a GPU that failed."""
         if self.fell_back:
             return replace(workers, device="cpu")
+        if self.usable:
+            workers = replace(workers, gpus=self.usable)
         if self.gpus and workers.jobs is None and not workers.scheduler:
             return replace(workers, jobs=self.gpus)
         return workers
@@ -94,28 +99,35 @@ def fold_bytes(model: ModelSetup, data: Dataset) -> int:
 
 
 def _probe(job: tuple[ModelSetup, Dataset, Workers]) -> tuple[Placement, str]:
-    from eegdx.classifiers.training.devices import probe_device
-
     model, data, workers = job
     runtime, windows = workers.runtime(uses_torch=True), data.windows
-    probe, warning = probe_device(runtime.device), ""
-    if probe.problem:
-        if workers.device != "auto":
-            raise ModelError(f"{probe.problem}. {probe.remedy}.")
-        warning = f"{model.name} runs on the CPU, because {probe.problem}. {probe.remedy}."
+    probes = probe_devices(runtime.device)
+    working = [probe for probe in probes if not probe.problem]
+    failed = [probe for probe in probes if probe.problem]
+    probe, warning = (working or failed)[0], ""
+    if failed:
+        cause = f"{'; '.join(str(item.problem) for item in failed)}. {failed[0].remedy}."
+        if not working and workers.device != "auto":
+            raise ModelError(cause)
+        where = "leaves out a GPU" if working else "runs on the CPU"
+        warning = f"{model.name} {where}, because {cause}"
     try:
         estimator = model.build(replace(runtime, device=str(probe.device)), data.classes)
         estimator.check(windows.shape[1:], len(data.classes))
     except ModelError as error:
-        raise ModelError(f"{model.name} cannot run on this cohort: {error}") from None
+        raise NamedModelError(f"{model.name} cannot run on this cohort: {error}") from None
     gpus, share = 0, 1.0
     if probe.device.type != "cpu":
-        gpus = gpu_count(workers.device)
-        local = Seat(workers=workers.processes() if workers.jobs and not workers.scheduler else 1)
-        share = (workers.seat() if workers.scheduler else local).share(workers.device)
+        if workers.scheduler:
+            gpus, slot = gpu_count(workers.device), workers.gpu_slot()
+        else:
+            gpus = len(workers.gpus or working)
+            slot = GpuSlot(workers=workers.processes() if workers.jobs else 1)
+        share = slot.share(gpus)
     seconds = _fit_seconds(estimator, windows, len(data.classes), probe.device)
     stack = estimator.stack_size(windows, share)
-    return Placement(gpus, stack, probe.description, bool(warning), seconds), warning
+    usable = tuple(str(item.device) for item in working) if failed and not workers.scheduler else ()
+    return Placement(gpus, stack, probe.description, not working, seconds, usable), warning
 
 
 def _fit_seconds(

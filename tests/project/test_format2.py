@@ -24,10 +24,15 @@ def test_the_run_gives_its_tables_and_a_report_again(run):
     eegdx("report", run)
     for path in (FORMAT2 / "run" / "results").glob("*.csv"):
         old = pd.read_csv(path).drop(columns="made_by_earlier_version", errors="ignore")
-        pd.testing.assert_frame_equal(results(run, path.stem)[list(old)], old, rtol=1e-6)
+        new = results(run, path.stem)[list(old)]
+        if path.stem == "metrics":  # that release counted draws of local controls as more people
+            adapted, limits = old.cv.str.contains("local"), ["ci_low", "ci_high"]
+            assert (new.ci_low <= old.ci_low + 1e-6)[adapted].all()
+            new.loc[adapted, limits] = old.loc[adapted, limits]
+        pd.testing.assert_frame_equal(new, old, rtol=1e-6)
     assert len(Run(run).evaluations()) == 5 and not Run(run).stale_evaluations()
     page = (run / "report.html").read_text(encoding="utf-8")
-    for words in ("centred on 2 local controls", "not part of eegdx", "Classes by site"):
+    for words in ("adapted with 2 local controls", "not part of eegdx", "Classes by site"):
         assert words in page
 
 

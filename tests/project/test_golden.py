@@ -116,7 +116,7 @@ def subjects(_, scratch):
 def analysis(name, scratch):
     arguments = {"audit": {"permutations": 2}, "reliability": {"draws": 1}}.get(name, {})
     tables = getattr(_evaluated(scratch)[0], name)(**arguments)
-    # Intervals follow the statistics' own source. t-SNE and mixtures differ between CPUs.
+    # test_metric_list.py holds the intervals. t-SNE and mixtures differ between CPUs.
     chaotic = ("reliability-tsne", "reliability-likelihood", "reliability-overlap")
     steady = (table for key, table in sorted(tables.items()) if key not in chaotic)
     numbers = (t.select_dtypes("number").filter(regex="^(?!.*_(low|high)$)") for t in steady)

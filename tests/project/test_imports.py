@@ -1,6 +1,7 @@
 """Who may import whom, and what stays light."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -56,6 +57,34 @@ def test_imports_run_one_way(folder):
 @pytest.mark.parametrize("part", PARTS)
 def test_a_part_of_the_pipeline_imports_only_lower_layers(part):
     assert parts_imported_by(part) - {part} <= {*PARTS[PARTS.index(part) + 1 :]}
+
+
+def imports_within(folder, depth):
+    """Which of a folder's parts imports which, with names cut to so many levels."""
+    files = {
+        ".".join(("eegdx", *path.relative_to(CHECKOUT).with_suffix("").parts)): path
+        for path in (CHECKOUT / folder).rglob("*.py")
+    }
+    known = {name.removesuffix(".__init__") for name in files}
+
+    def part(name):
+        while name and name not in known:
+            name = name.rpartition(".")[0]
+        return ".".join(name.split(".")[2 : 2 + depth])
+
+    graph = {}
+    for name, path in files.items():
+        imported = map(part, imported_by(path.relative_to(CHECKOUT).with_suffix("")))
+        graph.setdefault(part(name), set()).update({*imported} - {part(name), ""})
+    return graph
+
+
+@pytest.mark.parametrize("depth", [1, 9], ids=["sub-packages", "modules"])
+@pytest.mark.parametrize("folder", ["features", "classifiers", "reports"])
+def test_no_imports_run_in_a_circle(folder, depth):
+    graph = imports_within(folder, depth)
+    assert any(graph.values())
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_every_part_has_a_layer():

@@ -1,38 +1,21 @@
 """From what a user types or passes to models by the names that results list them under."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 from eegdx.classifiers.catalogue import CATALOGUE, get_entry, installed_models
+from eegdx.classifiers.custom.loading import load_reference
 from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.model import Model
 from eegdx.classifiers.model_setup import ModelSetup
-from eegdx.classifiers.outside.loading import load_reference
 
 Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
 
 
-@dataclass(frozen=True)
-class Choice:
-    """A model that the user named. ``source`` is the text that named it, if any did."""
-
-    name: str
-    source: str
-    model: Model
-
-    def setup(
-        self, overrides: Mapping[str, Any] | None = None, max_steps: int | None = None
-    ) -> ModelSetup:
-        setup = self.model.setup(self.name, overrides, max_steps)
-        if not setup.outside:
-            return setup
-        return replace(setup, source=self.source, overrides=dict(overrides or {}))
-
-
-def labelled(models: Models) -> dict[str, str | Model]:
+def by_listed_name(models: Models) -> dict[str, str | Model]:
     """Return each model by the name that results list it under. No code is run."""
     if isinstance(models, Mapping):
         return dict(models)
@@ -58,30 +41,38 @@ def listed_name(text: str) -> str:
     return _qualified_name(text) if ":" in text and name in CATALOGUE else name
 
 
-def choose_model(name: str, item: Any) -> Choice:
-    """Return the model that a name, a reference or a value stands for."""
-    source = item if isinstance(item, str) else ""
-    if source and source not in CATALOGUE and ":" not in source:
-        if source not in installed_models():
-            get_entry(source)  # refuses it, with the closest name
-        item = load_reference(installed_models()[source])
-    elif source:
-        item = CATALOGUE.get(source) or load_reference(source)
-    if isinstance(item, ModelEntry):
-        item = Model.from_catalogue(item)
-    if not isinstance(item, Model):
+def setup_model(
+    name: str,
+    item: str | Model | ModelEntry,
+    overrides: Mapping[str, Any] | None = None,
+    max_steps: int | None = None,
+) -> ModelSetup:
+    """Return the model that a name, a reference or a value stands for, ready to be fitted."""
+    source, model = "", item
+    if isinstance(item, str):
+        source = item
+        if item in CATALOGUE:
+            model = CATALOGUE[item]
+        elif reference := item if ":" in item else installed_models().get(item):
+            model = load_reference(reference)
+        else:
+            get_entry(item)  # refuses it, with the closest name
+    if isinstance(model, ModelEntry):
+        model = Model.from_catalogue(model)
+    if not isinstance(model, Model):
         raise ModelError(
-            f"{source or name} is a {type(item).__name__}, not a Model. Wrap it, as in "
+            f"{source or name} is a {type(model).__name__}, not a Model. Wrap it, as in "
             'Model(estimator, input="rbp-scc-table") or Model.from_torch(build).'
         )
-    return Choice(name, source, item)
+    setup = model.setup(name, overrides, max_steps)
+    return replace(setup, source=source) if setup.outside else setup
 
 
 def describe_model(text: str) -> dict[str, Any]:
     """Return a model at its defaults, as JSON values."""
     if text in CATALOGUE:
         return CATALOGUE[text].describe()
-    setup = choose_model(listed_name(text), text).setup()
+    setup = setup_model(listed_name(text), text)
     facts = {name: getattr(setup, name) for name in ("name", "summary", "citation", "options")}
     return facts | {"input": str(setup.spec), "parameters": None}
 

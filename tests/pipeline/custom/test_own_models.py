@@ -21,10 +21,10 @@ from sklearn.model_selection import (
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from support.runs import COMMAND, ONE_JOB, eegdx, redone, results, stored, write_cohort
+from support.runs import COMMAND, ONE_JOB, eegdx, redone, results, stored
 
 from eegdx.classifiers import Model, ModelError
-from eegdx.pipeline import InputError, Run, Workers, load_model, load_recipe, predict
+from eegdx.pipeline import InputError, Workers, load_model, load_recipe, predict
 
 LAB = """
 from pathlib import Path
@@ -80,21 +80,6 @@ broken, flat = Model(Broken()), Model(Flat())
 short = Model(NearestMean(), input=lambda x, sfreq: x[:1, 0])
 wide = Model.from_torch(lambda shape, n: build(shape, n + 1), input=theta, window_s=4)
 """
-
-
-@pytest.fixture(scope="module")
-def cleaned(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("own")
-    table = write_cohort(folder / "data", (("FTD", 6), ("CN", 10)), per_class=3)
-    run = Run.create(folder / "run", workers=ONE_JOB)
-    run.preprocess(table, settings={"cleaning.mode": "none"})
-    run.features("lightgbm")
-    return folder
-
-
-@pytest.fixture
-def run(cleaned, tmp_path):
-    return Run(shutil.copytree(cleaned / "run", tmp_path / "run"), workers=ONE_JOB)
 
 
 @pytest.fixture
@@ -198,25 +183,17 @@ def test_the_cache_follows_parameters_and_source(run, lab):
     assert "has changed" in eegdx("audit", run.folder, f"--models={lab}:mine", status=2).err
 
 
-def test_what_cannot_be_known_is_not_cached_and_says_so(run, tmp_path, capsys):
-    lock, path = threading.Lock(), tmp_path / "gain.npy"
-
-    def from_disk(x, sfreq):
-        return log_variance(x, sfreq) * np.load(path)
+def test_a_model_that_cannot_be_pickled_runs_here_and_says_so(run, capsys):
+    lock = threading.Lock()
 
     def with_lock(x, sfreq):
         with lock:
             return log_variance(x, sfreq)
 
-    models = {f.__name__: Model(LogisticRegression(), f) for f in (from_disk, with_lock)}
-    run.workers, scores = Workers(jobs=2), []
-    for gain, chosen in ((1, models), (0, {"from_disk": models["from_disk"]})):
-        np.save(path, gain)
-        scores.append(run.evaluate(chosen, cv="kfold:3").subjects.p_CN[0])
-        run.workers = ONE_JOB
-    assert scores[0] != pytest.approx(0.5) and scores[1] == pytest.approx(0.5)
+    run.workers = Workers(jobs=2)
+    assert len(run.evaluate({"own": Model(LogisticRegression(), with_lock)}, cv="kfold:3").subjects)
     told = capsys.readouterr().err
-    assert "from_disk is not cached" in told and "with_lock cannot be sent to workers" in told
+    assert "own is not cached" in told and "own cannot be sent to workers" in told
 
 
 def test_a_failing_model_is_named_and_the_others_finish(run, lab):

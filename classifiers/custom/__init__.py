@@ -1,0 +1,1 @@
+"""Models that users bring: loading, identifying, sending, fitting and saving them."""

@@ -1,1 +1,0 @@
-"""Models that users bring: finding, identifying, sending, fitting and saving them."""
