@@ -16,6 +16,7 @@ from .spectral_markers import log_psd as log_psd
 from .spectral_markers import peak_alpha_frequency as peak_alpha_frequency
 from .spectral_markers import slowing_ratios as slowing_ratios
 from .spectral_markers import spectral_entropy as spectral_entropy
+from .tables import as_table as as_table
 from .temporal_markers import hjorth_parameters as hjorth_parameters
 from .temporal_markers import permutation_entropy as permutation_entropy
 from .transformers import BandTangentSpace as BandTangentSpace

@@ -1,7 +1,7 @@
 from .api import Run
 from .cleaning import CleaningSettings, preprocess
 from .cohort import read_cohort
-from .errors import InputError
+from .errors import InputError, ProcessingError
 from .prediction.adapting import adapt_model
 from .prediction.predicting import predict
 from .prediction.saved import SavedModel, load_model
@@ -20,6 +20,7 @@ __all__ = [
     "CleaningSettings",
     "InputError",
     "InputSettings",
+    "ProcessingError",
     "Recipe",
     "Results",
     "Run",

@@ -2,8 +2,10 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 from support.checkout import CHECKOUT
@@ -99,6 +101,7 @@ def test_the_command_line_reaches_a_run_only_through_its_methods():
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
+        ("import eegdx; eegdx.__version__", {"numpy", "pydantic", "rich", "click"}),
         ("from eegdx.pipeline.cli import main", {"numpy", "pydantic", "rich"}),
         ("from eegdx.features import *", {"torch"}),
         ("from eegdx.classifiers import CATALOGUE", {"torch", "sklearn", "scipy"}),
@@ -109,3 +112,48 @@ def test_heavy_libraries_load_late(code, absent):
     script = f"{code}; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not absent & set(loaded)
+
+
+def test_one_import_gives_the_main_names():
+    import eegdx
+    from eegdx import classifiers, pipeline
+
+    assert (eegdx.Run, eegdx.predict) == (pipeline.Run, pipeline.predict)
+    assert (eegdx.Model, eegdx.read_recording) == (classifiers.Model, pipeline.read_recording)
+    assert eegdx.__version__ == metadata.version("eegdx")
+
+
+LIGHT_INSTALL = """
+import sys
+
+class Absent:
+    def find_spec(self, name, path=None, target=None):
+        package = name.partition(".")[0]
+        if package not in {*sys.stdlib_module_names, *sys.argv[1:]} and package[0] != "_":
+            raise ModuleNotFoundError(name, name=name)
+
+sys.meta_path.insert(0, Absent())
+import inspect
+import numpy as np
+import eegdx
+
+x = np.random.default_rng(0).normal(size=(3, 4, 640))
+for name in eegdx.features.__all__:
+    item = getattr(eegdx.features, name)
+    if hasattr(item, "fit_transform"):
+        print(item(128).fit_transform(x).size)
+    elif inspect.isfunction(item) and "sfreq" in inspect.signature(item).parameters:
+        print(len(item(x[0] if name == "frame_signal" else x, 128)))
+"""
+
+
+def test_every_extractor_runs_with_only_the_light_installs_libraries():
+    libraries, pending = {"eegdx"}, ["numpy", "scipy", "scikit-learn", "lazy-loader"]
+    while pending:
+        name = pending.pop()
+        libraries.add(name.replace("scikit-learn", "sklearn").replace("-", "_"))
+        needed = (line for line in metadata.requires(name) or () if "extra" not in line)
+        pending += [re.match(r"[\w-]+", line)[0] for line in needed]
+    command = [sys.executable, "-c", LIGHT_INSTALL, *libraries]
+    sizes = subprocess.check_output(command, text=True).split()
+    assert len(sizes) > 20 and all(map(int, sizes))

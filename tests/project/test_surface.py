@@ -47,6 +47,7 @@ def surface():
     for package in PACKAGES:
         module = importlib.import_module(f"eegdx.{package}")
         found |= {f"eegdx.{package}.{n}": arguments(getattr(module, n)) for n in module.__all__}
+    found["eegdx"] = list(importlib.import_module("eegdx").__all__)
     for kind in (Run, Model):
         methods = (name for name in dir(kind) if not name.startswith("_"))
         found |= {f"{kind.__name__}.{name}": arguments(getattr(kind, name)) for name in methods}

@@ -1,0 +1,5 @@
+"""From resting EEG to an honest comparison of dementia classifiers. For research use only."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,6 @@
+"""``python -m eegdx.pipeline`` is the ``eegdx`` command."""
+
+from eegdx.pipeline.cli import main
+
+if __name__ == "__main__":
+    main()
