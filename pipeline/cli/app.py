@@ -1,9 +1,11 @@
 """The group of commands, and how their failures end."""
 
 import errno
+import logging
 import shlex
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 import click
@@ -71,11 +73,36 @@ def app() -> None:
     """
 
 
-# main looks for this flag itself, since it still needs it when click has given up.
+def _set_level(level: int, context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked:
+        from eegdx.pipeline.version import version_text
+        from eegdx.pipeline.workers.progress import detail, logger
+
+        context.find_root().call_on_close(partial(logger.setLevel, logger.level))
+        logger.setLevel(level)
+        detail(f"eegdx {version_text()} on Python {sys.version.split()[0]}")
+
+
+_flag = partial(click.option, is_flag=True, expose_value=False)
+_COMMON_FLAGS = (
+    _flag(
+        "--quiet",
+        "-q",
+        callback=partial(_set_level, logging.WARNING),
+        help="Show only results, warnings and errors.",
+    ),
+    _flag(
+        "--verbose",
+        "-v",
+        callback=partial(_set_level, logging.DEBUG),
+        help="Also show each finished job, and what is reused.",
+    ),
+    # main looks for this flag itself, since it still needs it when click has given up.
+    _flag(TRACEBACK, help="Show where a failure came from."),
+)
 for _command in (app, *app.commands.values()):
-    click.option(
-        TRACEBACK, is_flag=True, expose_value=False, help="Show where a failure came from."
-    )(_command)
+    for _add_flag in _COMMON_FLAGS:
+        _add_flag(_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -1,31 +1,63 @@
-"""Progress and notices on standard error: a bar on a terminal, sparse lines in a log."""
+"""Messages through the logger ``eegdx``, and progress: a bar on a terminal, else sparse lines."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
-from typing import TypeVar
-
-from rich.console import Console
+from functools import cache
+from typing import TYPE_CHECKING, TypeVar
 
 from eegdx.pipeline.workers.tracebacks import show_traceback
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 T = TypeVar("T")
 LOG_INTERVAL_S = 20
 
-# Messages hold users' text, which must never act as markup.
-_console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+logger = logging.getLogger("eegdx")
 
 
-def say(message: str, style: str | None = None) -> None:
-    """Print a line for the user."""
-    _console.print(message, style=style, soft_wrap=True)
+@cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    # Messages hold users' text, which must never act as markup.
+    return Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+class _ToStandardError(logging.Handler):
+    """Prints messages, unless the user's own logging already does."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        streams = (getattr(handler, "stream", None) for handler in logging.root.handlers)
+        if logger.propagate and any(s is sys.stderr or s is sys.stdout for s in streams):
+            return
+        if record.levelno >= logging.WARNING:
+            _console().print(f"Warning: {record.getMessage()}", style="yellow", soft_wrap=True)
+        else:
+            _console().print(record.getMessage(), soft_wrap=True)
+
+
+logger.addHandler(_ToStandardError())
+logger.setLevel(logger.level or logging.INFO)
+
+
+def say(message: str) -> None:
+    """Log a line for the user."""
+    logger.info(message, stacklevel=2)
 
 
 def warn(message: str) -> None:
-    """Print a line that the user should not miss, after any traceback that was asked for."""
+    """Log a line that the user should not miss, after any traceback that was asked for."""
     show_traceback(sys.exception())
-    say(f"Warning: {message}", "yellow")
+    logger.warning(message, stacklevel=2)
+
+
+def detail(message: str) -> None:
+    """Log a line for the user who asked for more."""
+    logger.debug(message, stacklevel=2)
 
 
 def rough_time(seconds: float) -> str:
@@ -38,7 +70,7 @@ def rough_time(seconds: float) -> str:
 
 def track(items: Iterable[T], total: int, description: str, at_once: int = 1) -> Iterator[T]:
     """Yield ``items``, which are made ``at_once`` at a time, and show how long the rest takes."""
-    show = _with_bar if _console.is_terminal else _with_lines
+    show = _with_bar if logger.level == logging.INFO and _console().is_terminal else _with_lines
     return show(_with_time_left(items, total, at_once), total, description)
 
 
@@ -65,7 +97,7 @@ def _with_bar(items: Iterable[tuple[T, str]], total: int, description: str) -> I
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.fields[left]}"),
-        console=_console,
+        console=_console(),
     ) as bar:
         task = bar.add_task(description, total=total, left="")
         for done, (item, left) in enumerate(items, 1):
@@ -77,7 +109,8 @@ def _with_lines(items: Iterable[tuple[T, str]], total: int, description: str) ->
     start = shown = time.monotonic()
     say(f"{description}: 0/{total}")
     for done, (item, left) in enumerate(items, 1):
-        if done == total or time.monotonic() - shown > LOG_INTERVAL_S:
+        is_due = time.monotonic() - shown > LOG_INTERVAL_S or logger.isEnabledFor(logging.DEBUG)
+        if is_due or done == total:
             shown = time.monotonic()
             took = f"{'in' if done == total else 'after'} {timedelta(seconds=round(shown - start))}"
             say(f"{description}: {done}/{total} {left or took}")
