@@ -1,11 +1,13 @@
-"""Install eegdx into .venv, then run the demo or the tests. Needs only Python 3.11 to 3.14.
+"""Install eegdx into .venv, then run the demo or the tests, or build the manual.
 
 python3 bootstrap.py demo [eegdx demo's options]
 python3 bootstrap.py test [pytest's options]
+python3 bootstrap.py docs [sphinx-build's options]
 python3 bootstrap.py install
 
-Each takes --torch BUILD, to choose PyTorch's build: cpu, a name from pytorch.org/get-started such
-as cu126, pypi, or an index's URL. Without it, a PyTorch that is in .venv stays, or PyPI's is taken.
+It needs only Python 3.11 to 3.14. Each command takes --torch BUILD, to choose PyTorch's build: cpu,
+a name from pytorch.org/get-started such as cu126, pypi, or an index's URL. Without it, a PyTorch
+that is in .venv stays, or PyPI's is taken.
 """
 
 from __future__ import annotations  # so that an old Python gets as far as being told
@@ -30,6 +32,7 @@ TORCH_INDEX = "https://download.pytorch.org/whl/"
 COMMANDS = {
     "demo": ["-m", "eegdx.pipeline", "demo"],
     "test": ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"],
+    "docs": ["-m", "sphinx", "--fail-on-warning", "--quiet", "docs", "build/docs"],
     "install": ["-m", "eegdx.pipeline", "--version"],
 }
 
@@ -77,6 +80,7 @@ def install(extras: str, build: str = "") -> None:
         torch = [TESTED_TORCH]
         print("PyTorch comes from PyPI; --torch BUILD chooses another.", file=sys.stderr)
     pip_install([*torch, "--editable", f".{extras}"], advice)
+    compile_bytecode()
     stamp.write_text(key + extras, encoding="ascii")
 
 
@@ -108,9 +112,18 @@ def torch_version() -> str:
 
 
 def pip_install(arguments: list[str], advice: str) -> None:
-    # Compiling every library's every file takes longer than compiling what is imported.
     if subprocess.call([*PIP, "install", "--no-compile", *arguments], cwd=CHECKOUT):
         sys.exit(f"The installation failed, for the reason that pip gives above. {advice}".strip())
+
+
+def compile_bytecode() -> None:
+    """Where Python may not write bytecode later, every command would compile its imports anew.
+
+    Unlike pip, this uses every core and skips the libraries' tests.
+    """
+    folders = [*ENVIRONMENT.glob("**/site-packages"), *CHECKOUT.glob(".editable/eegdx/*/")]
+    options = ["-qq", "-j", "0", "-x", r"site-packages.*[\\/]tests[\\/]"]
+    subprocess.call([str(PYTHON), "-m", "compileall", *options, *map(str, folders)])
 
 
 def make_environment() -> None:
@@ -145,8 +158,11 @@ def main(arguments: list[str]) -> int:
     if not arguments or arguments[0] not in COMMANDS:
         sys.exit(__doc__)
     install("" if arguments[0] == "demo" else "[dev]", build)
-    folder = CHECKOUT if arguments[0] == "test" else None
-    return subprocess.call([str(PYTHON), *COMMANDS[arguments[0]], *arguments[1:]], cwd=folder)
+    folder = None if arguments[0] == "demo" else CHECKOUT
+    status = subprocess.call([str(PYTHON), *COMMANDS[arguments[0]], *arguments[1:]], cwd=folder)
+    if arguments[0] == "docs" and not status:
+        print(f"Manual: {CHECKOUT / 'build' / 'docs' / 'index.html'}")
+    return status
 
 
 if __name__ == "__main__":

@@ -91,7 +91,8 @@ def put_torch(folder, version):
 def test_the_chosen_torch_is_installed_first_and_once(host, build, index):
     host.start(["demo", "--torch", build, "--out", "here"])
     host.start([f"--torch={build}", "demo"])
-    torch, ours, demo, _ = host.calls
+    torch, ours, compiling, demo, _ = host.calls
+    assert "compileall" in compiling
     assert [word for word in torch if "://" in word] == index and torch[-1].startswith("torch==")
     assert not any(word.startswith("torch") for word in ours)
     assert demo[-3:] == ["demo", "--out", "here"]
