@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from eegdx.reports.charts.excerpt import excerpt_figure
 from eegdx.reports.comparison import describe_protocol
+from eegdx.reports.page.colour_scale import draw_scale
 from eegdx.reports.page.document import Document
 from eegdx.reports.page.figure import COLOURS, INK, Figure
 from eegdx.reports.page.scalp import draw_scalp
 from eegdx.reports.page.svg import Chart, SvgDrawing
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import shortened, version_named
+from eegdx.reports.page.wording import listing, shortened, version_named
 
 Record = Mapping[str, Any]
 
@@ -25,6 +27,15 @@ MARKERS = {
 }
 # A map's colours end this many SDs from the controls' mean.
 MAP_SDS = 4
+# A marker is called unusual this many SDs from the controls' mean.
+UNUSUAL_SDS = 2
+_IN_WORDS = {
+    "rbp_delta": ("more delta", "less delta"),
+    "rbp_theta": ("more theta", "less theta"),
+    "rbp_alpha": ("more alpha", "less alpha"),
+    "log-theta-alpha": ("a higher theta/alpha ratio", "a lower theta/alpha ratio"),
+    "peak-frequency": ("a faster dominant rhythm", "a slower dominant rhythm"),
+}
 _RESULT_SHARES = {
     "lean_right": "Likeliest class is right",
     "answered": "Answered",
@@ -56,6 +67,8 @@ def prediction_page(card: Record, people: Sequence[Record], level: float, versio
                 **person,
                 "figure": _spectra(card, person),
                 "quality": _quality(person),
+                "slowing": _slowing_in_words(shown, norms, whose) if shown else "",
+                "trace": _trace(shown) if shown else None,
                 "markers": _marker_table(shown, norms, whose) if shown else None,
                 "maps": _marker_maps(shown, norms, whose) if shown else None,
             }
@@ -97,6 +110,25 @@ def _longest(person: Record) -> Record | None:
     return max(usable, key=lambda item: item["quality"]["usable_minutes"], default=None)
 
 
+def _trace(recording: Record) -> Figure | None:
+    excerpt = recording.get("excerpt")
+    return excerpt_figure(excerpt, recording["quality"]["reference"]) if excerpt else None
+
+
+def _slowing_in_words(recording: Record, norms: Record, whose: str) -> str:
+    if not all("all" in norms.get(name, {}) for name in MARKERS):
+        return ""
+    unusual = []
+    for name, (above, below) in _IN_WORDS.items():
+        mean, sd = norms[name]["all"]
+        z = (recording["markers"][name]["all"] - mean) / sd
+        if abs(z) > UNUSUAL_SDS:
+            unusual.append(above if z > 0 else below)
+    if not unusual:
+        return f"The usual markers of slowing are all within {UNUSUAL_SDS} SD of {whose} controls."
+    return f"This EEG has {listing(unusual)} than {whose} controls, by over {UNUSUAL_SDS} SD."
+
+
 def _marker_table(recording: Record, norms: Record, whose: str) -> Table:
     rows = []
     for name, (title, form, _) in MARKERS.items():
@@ -118,18 +150,20 @@ def _marker_maps(recording: Record, norms: Record, whose: str) -> Figure | None:
     channels = [c for c in positions if all(c in norms.get(name, {}) for name in MARKERS)]
     if len(channels) < 4:
         return None
-    drawing = SvgDrawing(step * len(MARKERS), 160)
+    drawing = SvgDrawing(step * len(MARKERS), 196)
     for column, (name, (title, _, sign)) in enumerate(MARKERS.items()):
         mean, sd = np.array([norms[name][c] for c in channels]).T
         z = (np.array([recording["markers"][name][c] for c in channels]) - mean) / sd
         x = step * (column + 0.5)
         drawing.text(x, 8, title)
         draw_scalp(drawing, x, 82, 52, sign * z / MAP_SDS, [positions[c] for c in channels])
-        drawing.text(x, 148, f"{z.min():+.1f} to {z.max():+.1f} SD".replace("-", "−"))
+        ends = (f"{side * sign * MAP_SDS:+d} SD".replace("-", "−") for side in (-1, 1))
+        draw_scale(drawing, x, 144, 100, *ends)
+        drawing.text(x, 186, f"here {z.min():+.1f} to {z.max():+.1f}".replace("-", "−"))
     return drawing.figure(
         f"Slowing markers against {whose} controls",
         "The nose is up. Red is slower than the controls' mean: more delta and theta, less alpha, "
-        f"a lower peak. Blue is the opposite, and the darkest shades are at {MAP_SDS} SD.",
+        "a lower peak. Blue is the opposite.",
     )
 
 
