@@ -71,6 +71,7 @@ def read_cohorts(
     settings: InputSettings | None = None,
     *,
     require_diagnosis: bool = True,
+    list_columns: bool = False,
 ) -> tuple[Cohort, ...]:
     """List several cohorts under one set of options.
 
@@ -82,6 +83,8 @@ def read_cohorts(
         A key of its `label_map` has to match a label of only one of the cohorts.
     require_diagnosis : bool
         As for `read_cohort`.
+    list_columns : bool
+        Whether a note gives the headings of the table columns that are not read.
 
     Returns
     -------

@@ -9,7 +9,7 @@ from eegdx.pipeline.reading.files import companions
 from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, SignalSettings
 
 Split = Literal["train", "validation", "test"]
-Kind = Literal["bids", "table", "class-folders", "caueeg", "geneeg", "recordings"]
+Kind = Literal["bids", "table", "class-folders", "name-pattern", "caueeg", "geneeg", "recordings"]
 
 
 class _Frozen(BaseModel):
@@ -123,7 +123,7 @@ class Cohort(_Frozen):
     ----------
     source : Path
         The folder, table or file that was listed.
-    kind : {"bids", "table", "class-folders", "caueeg", "geneeg", "recordings"}
+    kind : {"bids", "table", "class-folders", "name-pattern", "caueeg", "geneeg", "recordings"}
         The layout that it was read as.
     recordings : tuple of Recording
         Those that can be used.

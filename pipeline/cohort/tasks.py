@@ -1,9 +1,11 @@
 """Tasks: which diagnoses are told apart."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from eegdx.pipeline.cohort.diagnoses import label_key, standard_class
 from eegdx.pipeline.errors import InputError
 
 CONTROL = "CN"
@@ -16,10 +18,16 @@ class Task:
     groups: tuple[tuple[str, ...], ...]
 
     @classmethod
-    def parse(cls, text: str, diagnoses: Iterable[str]) -> "Task":
-        """Read ``AD-CN`` or ``AD+FTD-CN``. A cohort's labels may themselves hold - and +."""
-        known = sorted(set(diagnoses), key=lambda name: (-len(name), name))
-        groups = _read_groups(text.strip(), known)
+    def parse(
+        cls, text: str, diagnoses: Iterable[str], label_map: Mapping[str, str] | None = None
+    ) -> "Task":
+        """Read ``AD-CN`` or ``AD+FTD-CN``. A cohort's labels may themselves hold - and +.
+
+        A class may also go by a usual name, such as HC, or by its label in ``label_map``.
+        """
+        known = set(diagnoses)
+        names = _other_names(text, known, label_map or {}) | {name: name for name in known}
+        groups = _read_groups(text.strip(), names)
         if groups is None or len(groups) < 2:
             raise InputError(
                 f"task '{text}' must list two or more of the cohort's classes "
@@ -58,13 +66,27 @@ def default_tasks(diagnosis_of: dict[str, str]) -> list[Task]:
     return [Task(((name,), (CONTROL,))) for name in classes if name != CONTROL]
 
 
-def _read_groups(text: str, known: list[str]) -> list[list[str]] | None:
-    for name in sorted(known, key=lambda name: not text.startswith(name)):
-        if text[: len(name)].casefold() != name.casefold():
+def _other_names(text: str, classes: set[str], label_map: Mapping[str, str]) -> dict[str, str]:
+    """The class of each other name that surely means one whole class."""
+    names = {word: standard_class(word) for word in re.split("[-+]", text.strip())}
+    labels = {(standard_class(own) or label_key(own), name) for own, name in label_map.items()}
+    joined = Counter(name for _, name in labels)
+    names |= {label: name for label, name in label_map.items() if joined[name] == 1}
+    taken = {name.casefold() for name in classes}
+    return {
+        other: name
+        for other, name in names.items()
+        if name and name in classes and other.casefold() not in taken
+    }
+
+
+def _read_groups(text: str, names: Mapping[str, str]) -> list[list[str]] | None:
+    for typed in sorted(names, key=lambda name: (not text.startswith(name), -len(name), name)):
+        if text[: len(typed)].casefold() != typed.casefold():
             continue
-        rest = text[len(name) :]
+        name, rest = names[typed], text[len(typed) :]
         if not rest:
             return [[name]]
-        if rest[0] in "-+" and (later := _read_groups(rest[1:], known)):
+        if rest[0] in "-+" and (later := _read_groups(rest[1:], names)):
             return [[name], *later] if rest[0] == "-" else [[name, *later[0]], *later[1:]]
     return None

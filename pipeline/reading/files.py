@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.channels import canonical_channel
 
 FORMATS = {
     ".edf": "EDF", ".bdf": "EDF", ".rec": "EDF", ".set": "EEGLAB", ".vhdr": "BrainVision",
@@ -46,6 +47,7 @@ _BESIDE = {
     ".dap": (".dat", ".rs3", ".cef", ".ceo"),
 }
 _HEADER_BYTES = 4_000_000
+_CHANNEL_IN_STEM = re.compile(r"(?i)(.*[ _.-]|)([a-z]{1,2}[\dz])([ _.-].*|)")
 
 
 def compression_of(path: Path) -> str:
@@ -63,6 +65,39 @@ def format_of(path: Path) -> str | None:
     return FORMATS.get(plain_suffix(path))
 
 
+def is_text(path: Path, text_suffix: str | None) -> bool:
+    """Tell whether a recording is text: by a usual ending, by the user's own, or by channel."""
+    by_name = format_of(path) == "text" or (plain_suffix(path) or ".") == text_suffix
+    return by_name or bool(channel_files(path))
+
+
+def channel_files(folder: Path) -> dict[Path, str]:
+    """The label of each file, if `folder` is one recording with a text file per 10-20 channel.
+
+    The names may share a beginning and an end, as in p01_Fp1.txt.
+    """
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError:  # it is no folder, or listing it will say what is wrong
+        return {}
+    found = {
+        path: match
+        for path in entries
+        if not path.name.startswith(".") and FORMATS.get(suffix_of(path)) == "text"
+        if (match := _CHANNEL_IN_STEM.fullmatch(path.stem)) and canonical_channel(match[2])
+    }
+    labels = {path: match[2] for path, match in found.items()}
+    # C3.txt and P4.txt may be a control and a patient, and T3.txt a trial, but not Fp1 or O2.
+    is_sure = any(not re.fullmatch(r"(?i)[CPFT]\d", label) for label in labels.values())
+    is_one = len({(fold(match[1]), fold(match[3])) for match in found.values()}) == 1
+    return labels if is_sure and is_one and len(labels) > 1 else {}
+
+
+def is_folder_recording(path: Path) -> bool:
+    """Tell whether a folder is one recording, and not a place for several."""
+    return suffix_of(path) in FOLDER_FORMATS or bool(channel_files(path))
+
+
 def plain_suffix(path: Path) -> str:
     """The suffix that the file has once it is decompressed."""
     return suffix_of(path).removesuffix(compression_of(path))
@@ -70,6 +105,8 @@ def plain_suffix(path: Path) -> str:
 
 def stem_of(path: Path) -> str:
     """The name without `suffix_of`, and without the ".edf" of "p1.edf.zip"."""
+    if path.suffix and not format_of(path) and channel_files(path):
+        return path.name
     stem = path.name[: len(path.name) - len(suffix_of(path))]
     return Path(stem).stem if suffix_of(path) == ".zip" and format_of(Path(stem)) else stem
 
@@ -128,7 +165,7 @@ def companions(path: Path) -> list[Path]:
     if suffix == ".mff" and path.is_dir():
         found = [file for file in sorted(path.glob("[!.]*")) if file.suffix in (".xml", ".bin")]
     elif not path.is_file():
-        return []
+        return list(channel_files(path))
     elif compression_of(path):  # its header cannot be searched for names
         found = [sibling(path, other) for other in _BESIDE.get(plain_suffix(path), ())]
     elif suffix == ".vhdr":
@@ -175,7 +212,7 @@ def absence(path: Path) -> str | None:
             return f"is a link to {target}, which does not exist. Repair the link."
         if not path.exists():
             return "does not exist. Check the path, or copy the file there."
-        if path.is_dir() and suffix_of(path) in FOLDER_FORMATS:
+        if path.is_dir() and is_folder_recording(path):
             return None
         if not path.is_file():
             return "is not a file. Name the recording itself."
