@@ -115,8 +115,9 @@ class Run(RunFolder):
         for name, item in by_listed_name((settings or {}).get("evaluation.models", ())).items():
             setup_model(name, item, planned.options.get(name))
         listing = list_cohorts(data, planned.input)
+        diagnoses = {item.diagnosis for item in listing.listed.recordings if item.diagnosis}
         for text in planned.evaluation.tasks:
-            Task.parse(text, (r.diagnosis for r in listing.listed.recordings if r.diagnosis))
+            Task.parse(text, diagnoses, listing.listed.label_map)
         run = cls.create(folder, command, workers=workers)
         run._preprocess(listing, planned, base, strict)
         return run
