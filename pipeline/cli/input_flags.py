@@ -72,6 +72,19 @@ file_flags = together(
         "Processing stage (proc-, desc-) to read.  [default: the cleaned one]",
         metavar="NAME",
     ),
+    setting_flag(
+        "--name-pattern",
+        "input.name_pattern",
+        'What file names say, as in "{diagnosis} S{subject} {eyes}"; also {session}, {site}, * '
+        "and folders.",
+        metavar="PATTERN",
+    ),
+    setting_flag(
+        "--text-suffix",
+        "input.text_suffix",
+        "Read files with this ending as text recordings.",
+        metavar=".eea",
+    ),
     setting_flag("--encoding", "input.encoding", "Code page of a table.", metavar="cp1250|..."),
 )
 
@@ -92,6 +105,12 @@ input_flags = together(
         "--diagnosis-column", "input.diagnosis_column", "Column of labels.", metavar="NAME"
     ),
     setting_flag("--file-column", "input.file_column", "Column of file paths.", metavar="NAME"),
+    setting_flag(
+        "--variables",
+        "input.variables",
+        "Table columns to keep beside age and sex.",
+        metavar="MMSE,education,...",
+    ),
     setting_flag("--label-map", "input.label_map", "Class of each label.", metavar="1=AD,0=CN"),
     same_people_flag,
     setting_flag(

@@ -97,7 +97,7 @@ def inspect_data(
 
     settings = settings or InputSettings()
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
-    cohorts = read_cohorts(paths, settings, require_diagnosis=False)
+    cohorts = read_cohorts(paths, settings, require_diagnosis=False, list_columns=True)
     joint = [
         cohort for cohort in cohorts if cohort.kind != "recordings" or len(cohort.recordings) > 1
     ]

@@ -20,6 +20,7 @@ _KINDS = {
     "bids": "BIDS",
     "table": "cohort table",
     "class-folders": "a folder per class",
+    "name-pattern": "names read by a pattern",
     "caueeg": "CAUEEG",
     "geneeg": "GENEEG",
     "recordings": "recordings without diagnoses",

@@ -30,6 +30,7 @@ class Answer:
     possible : the conformal set; every class for someone whom the calibration does not cover.
     reasons : why the model abstains; empty if it answers.
     covered : whether the person is like those that the probabilities were calibrated on.
+    uncertain : whether the only reason to abstain is that several classes are possible.
     used_to_adapt : whether the model was adapted to one of these very recordings.
     """
 
@@ -42,6 +43,7 @@ class Answer:
     reasons: list[Remark]
     covered: bool
     used_to_adapt: bool
+    uncertain: bool
 
     @property
     def used_to_train(self) -> bool:
@@ -92,7 +94,8 @@ def answer_for(
             probabilities = shifted(probabilities, shift)
         probabilities = calibrated(probabilities, card.inverse_temperature)
         leans = classes[probabilities.argmax()]
-    if not reasons:
+    judged = not reasons
+    if judged:
         kept = conformal_set(probabilities, card.held_out, level, allowance(card, same_site))
         possible = tuple(name for name, keep in zip(classes, kept, strict=True) if keep)
         reasons = [_uncertain(card, possible, level)] if len(possible) > 1 else []
@@ -106,6 +109,7 @@ def answer_for(
         possible,
         reasons=list(dict.fromkeys(reasons)),
         covered=covered,
+        uncertain=judged and len(possible) > 1,
         used_to_adapt=any(among_known([item.signature for item in recordings], controls)),
     )
 

@@ -63,6 +63,7 @@ def write_answers(
             **row,
             "recordings": list(_recordings(answer)),
             "covered": answer.covered,
+            "uncertain": answer.uncertain,
             "reason_title": answer.reasons[0].title if answer.reasons else "",
             "notices": [(x.title, str(x)) for x in _notices(card, answer, row["site"])],
         }
@@ -95,5 +96,6 @@ def _recordings(answer: Answer) -> Iterator[dict[str, Any]]:
             "objections": list(map(str, objections)),
             "quality": item.quality and item.quality.model_dump(exclude={"trace", "spectrum"}),
             "spectrum": item.profile and item.profile.spectrum.tolist(),
+            "excerpt": item.excerpt,
             "markers": item.profile and item.profile.markers,
         }

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from math import inf, isnan
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from eegdx.pipeline.cohort import Recording, load_recording, read_cohort
 from eegdx.pipeline.cohort.duplicates import among_known
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError, failures_named, without_file
+from eegdx.pipeline.prediction.excerpt import typical_excerpt
 from eegdx.pipeline.prediction.profile import FREQUENCIES_HZ, PIECE_S, Profile, profile_of
 from eegdx.pipeline.prediction.saved import SavedModel
 from eegdx.pipeline.reading.settings import InputSettings
@@ -82,6 +83,7 @@ class Prepared:
     used_to_train: bool = False
     quality: Quality | None = None
     profile: Profile | None = None
+    excerpt: dict[str, Any] | None = None
     windows: np.ndarray | None = None
 
     @property
@@ -212,7 +214,7 @@ def _extract(result: Prepared, job: _PreparationJob) -> RecordingInput:
         result.faults.append(Remark(POOR, f"artefacts fill {quality.asr_share:.0%} of it"))
     if signal.sfreq < (least_hz := 2 * FREQUENCIES_HZ[-1] + 1):
         raise InputError(f"it is sampled at {signal.sfreq:g} Hz, and {least_hz} Hz are needed")
-    result.profile = profile_of(signal)
+    result.profile, result.excerpt = profile_of(signal), typical_excerpt(signal)
     return extracted
 
 

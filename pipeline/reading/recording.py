@@ -19,7 +19,7 @@ from eegdx.pipeline.reading.channels import EXTRAS, template_montage
 from eegdx.pipeline.reading.dropouts import mark_dropouts, note_saturation
 from eegdx.pipeline.reading.events import normalise_events
 from eegdx.pipeline.reading.faults import naming, reading_as
-from eegdx.pipeline.reading.files import FORMATS, format_of, main_file, require, suffix_of
+from eegdx.pipeline.reading.files import FORMATS, format_of, is_text, main_file, require, suffix_of
 from eegdx.pipeline.reading.reference import restore_reference
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.stored import Event, Request, Stored
@@ -102,6 +102,8 @@ def read_recording(
 def read_stored(path: Path, request: Request, format_name: str | None = None) -> Stored:
     """The picked channels of a file: finite, without padding, and in volts."""
     path = main_file(path)
+    if is_text(path, request.settings.text_suffix):
+        format_name = "text"
     what = format_name or format_of(path) or "EEG"
     with reading_as(path, what), unpacked(require(path)) as file:
         stored = _run_reader(require(file), request, format_name or format_of(file))
@@ -115,11 +117,16 @@ def read_stored(path: Path, request: Request, format_name: str | None = None) ->
 
 
 def _run_reader(path: Path, request: Request, format_name: str | None) -> Stored:
-    if suffix_of(path) in (".dat", ".fdt"):
-        raise InputError("it holds samples, but its header file is not beside it. Copy it there.")
     if format_name is None:
+        as_text = argument("input.text_suffix", suffix_of(path) or ".")
+        if suffix_of(path) in (".dat", ".fdt"):
+            raise InputError(
+                "it holds samples, but its header file is not beside it. Copy it there; or, if "
+                f"the samples are text, give {as_text}"
+            )
         raise InputError(
-            f"its format is not known. Export it as EDF, or as one of {' '.join(FORMATS)}"
+            f"its format is not known. If it is text, give {as_text}; else export it as EDF, or "
+            f"as one of {' '.join(FORMATS)}"
         )
     module, function = _READERS[format_name]
     read = getattr(import_module(f"eegdx.pipeline.reading.formats.{module}"), function)

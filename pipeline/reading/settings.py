@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, field_validator
 
 from eegdx.pipeline.reading.channels import CAPS, CHANNELS, EXTRAS, canonical_channel, is_electrode
-from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, SignalSettings
+from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, Effect, SignalSettings
 
 # The settings under which a file is read as it was for a model saved at signal revision 1.
 REVISION_1_INPUT: dict[str, Any] = {
@@ -76,6 +76,11 @@ class InputSettings(SignalSettings):
         Whether a subject id means the same person in all of the cohorts that are given together.
     variables : tuple of str
         Columns of the cohort's tables to keep beside age and sex, such as "MMSE".
+    name_pattern : str, optional
+        What the names of files and folders say, as in ``"{diagnosis} S{subject} {eyes}"``.
+        It may also hold ``{session}``, ``{site}``, ``*`` and ``/``.
+    text_suffix : str, optional
+        A further ending of recordings that are text, such as ".eea".
 
     Examples
     --------
@@ -182,6 +187,24 @@ class InputSettings(SignalSettings):
     variables: Annotated[tuple[str, ...], NO_EFFECT] = Field(
         default=(), description="Table columns to keep beside age and sex: MMSE,education,..."
     )
+    name_pattern: Annotated[str | None, NO_EFFECT] = Field(
+        default=None, description="What file names say: {diagnosis} S{subject} {eyes}"
+    )
+    text_suffix: Annotated[str | None, Effect(before=None)] = Field(
+        default=None, description="A further ending of recordings that are text, such as .eea."
+    )
+
+    @field_validator("variables", mode="before")
+    @classmethod
+    def _split_headings(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return tuple(name.strip() for name in re.split("[,;]", value) if name.strip())
+
+    @field_validator("text_suffix")
+    @classmethod
+    def _spell_suffix(cls, suffix: str | None) -> str | None:
+        return suffix and "." + suffix.strip().lstrip("*.").lower()
 
     @field_validator("channel_names", "channels", mode="before")
     @classmethod
