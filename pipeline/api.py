@@ -27,6 +27,7 @@ from eegdx.pipeline.workers.pool import Workers
 
 if TYPE_CHECKING:
     import pandas as pd
+    from mne.io import BaseRaw
 
     from eegdx.pipeline.analyses.selection import Selection
     from eegdx.pipeline.prediction.saved import SavedModel
@@ -96,6 +97,7 @@ class Run(RunFolder):
         recipe: RecipeLike = None,
         settings: Settings = None,
         strict: bool = False,
+        corrections: str | Path | None = None,
         command: str = "",
         workers: Workers | None = None,
     ) -> Self:
@@ -103,7 +105,7 @@ class Run(RunFolder):
 
         Parameters
         ----------
-        data, recipe, settings, strict
+        data, recipe, settings, strict, corrections
             As for ``preprocess``. ``settings`` may name the tasks and models to come, so that a
             mistyped one does not wait for the cleaning. Without a recipe, the defaults hold.
         folder, command, workers
@@ -119,7 +121,7 @@ class Run(RunFolder):
         for text in planned.evaluation.tasks:
             Task.parse(text, diagnoses, listing.listed.label_map)
         run = cls.create(folder, command, workers=workers)
-        run._preprocess(listing, planned, base, strict)
+        run._preprocess(listing, planned, base, strict, corrections)
         return run
 
     def preprocess(
@@ -129,6 +131,7 @@ class Run(RunFolder):
         recipe: RecipeLike = None,
         settings: Settings = None,
         strict: bool = False,
+        corrections: str | Path | None = None,
     ) -> "pd.DataFrame":
         """Read and clean a cohort, or several that each become a site.
 
@@ -142,6 +145,8 @@ class Run(RunFolder):
             Single changes, as ``--set`` takes them: ``{"cleaning.mode": "filter"}``.
         strict : bool
             Whether to stop at a recording that cannot be used, rather than leave it out.
+        corrections : path, optional
+            Your corrections to the cleaning; by default ``corrections.tsv`` in this run.
 
         Returns
         -------
@@ -151,7 +156,7 @@ class Run(RunFolder):
         base = _recipe(recipe) or Recipe()
         used = with_settings(base, settings or {})
         listing = list_cohorts([data, *more] if more else data, used.input)  # type: ignore[list-item]
-        self._preprocess(listing, used, base, strict)
+        self._preprocess(listing, used, base, strict, corrections)
         return self.recordings
 
     @property
@@ -165,6 +170,53 @@ class Run(RunFolder):
             | item.model_dump(include={"mode", "sfreq", "duration_s", "usable_s"})
             for item in self.cohort.recordings
         )
+
+    def recording(
+        self, subject: str, stage: str = "cleaned", *, file: str | Path | None = None
+    ) -> "BaseRaw":
+        """Return one recording as an ``mne.io.Raw`` in volts, such as for ``raw.plot()``.
+
+        Parameters
+        ----------
+        subject : str
+            Whose it is.
+        stage : {"cleaned", "original"}
+            ``cleaned`` has what was left out as ``BAD_`` annotations. ``original`` is the file as
+            it was read. Both are on the file's clock.
+        file : str or Path, optional
+            The file's name, where the subject has several.
+        """
+        from eegdx.pipeline.stages.export import stored_recording
+
+        return stored_recording(self, subject, str(file or ""), stage, self.workers)
+
+    def review(self, *, port: int = 0, browser: bool = True, unblind: bool = False) -> None:
+        """Serve the page on which you look at the recordings and correct them, until Ctrl-C.
+
+        Parameters
+        ----------
+        port : int
+            On this machine's loopback address; by default any free one. The address is printed.
+        browser : bool
+            Whether to open the page in a web browser.
+        unblind : bool
+            Whether to show ids, diagnoses and scores. The report then says so.
+        """
+        from eegdx.pipeline.review.server import serve
+
+        serve(self, port=port, browser=browser, unblind=unblind)
+
+    def export(self, out: str | Path) -> Path:
+        """Write the cleaned signals as a BIDS derivative, and return its folder.
+
+        Parameters
+        ----------
+        out : path
+            A new or empty folder, or an earlier export, which is replaced.
+        """
+        from eegdx.pipeline.stages.export import export_bids
+
+        return export_bids(self, Path(out), self.workers)
 
     def features(
         self,
@@ -462,8 +514,17 @@ class Run(RunFolder):
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
 
-    def _preprocess(self, listing: Listing, recipe: Recipe, base: Recipe, strict: bool) -> None:
-        preprocess.preprocess_cohort(listing, self, recipe, self.workers, strict=strict, base=base)
+    def _preprocess(
+        self,
+        listing: Listing,
+        recipe: Recipe,
+        base: Recipe,
+        strict: bool,
+        corrections: str | Path | None,
+    ) -> None:
+        preprocess.preprocess_cohort(
+            listing, self, recipe, self.workers, strict=strict, base=base, corrections=corrections
+        )
         refresh_report(self)
 
     def _name(self, models: Models | None) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ import click
 
 from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.errors import ModelError
-from eegdx.pipeline.cli import analyses, doctor, inspection, listing, prediction, stages
+from eegdx.pipeline.cli import analyses, doctor, inspection, listing, prediction, review, stages
 from eegdx.pipeline.errors import InputError, ProcessingError
 from eegdx.pipeline.workers.openmp import openmp_remedy
 from eegdx.pipeline.workers.tracebacks import show_traceback, tracebacks
@@ -44,6 +44,8 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         stages.run,
         inspection.inspect,
         stages.preprocess,
+        review.review,
+        review.export,
         stages.features,
         stages.evaluate,
         analyses.audit,

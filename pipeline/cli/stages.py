@@ -9,6 +9,7 @@ from eegdx.classifiers.errors import ModelError
 from eegdx.pipeline.cli import flags as shared
 from eegdx.pipeline.cli.flags import PATH, Flags, open_run, run_options, settings_from
 from eegdx.pipeline.cli.input_flags import input_flags, same_people_flag
+from eegdx.pipeline.cli.review import corrections_flag
 
 if TYPE_CHECKING:
     from eegdx.pipeline.api import Run
@@ -46,6 +47,7 @@ def demo(out: Path, **flags: Any) -> None:
 @shared.evaluation_flags
 @shared.recipe_flags
 @shared.cleaning_flags
+@corrections_flag
 @input_flags
 @shared.strict_flag
 @shared.training_flags
@@ -70,6 +72,7 @@ def run(data: tuple[Path, ...], out: Path, **flags: Any) -> None:
 @shared.out_flag
 @shared.recipe_flags
 @shared.cleaning_flags
+@corrections_flag
 @input_flags
 @shared.strict_flag
 @shared.worker_flags
@@ -139,8 +142,8 @@ def report(folders: tuple[Path, ...], out: Path | None) -> None:
 def _preprocess(data: tuple[Path, ...], out: Path, flags: Flags) -> "Run":
     from eegdx.pipeline.api import Run
 
-    given = {"recipe": flags["recipe"], "settings": settings_from(flags), "strict": flags["strict"]}
-    return Run.from_data(data, out, **given, **run_options(flags))
+    given = {name: flags[name] for name in ("recipe", "strict", "corrections")}
+    return Run.from_data(data, out, settings=settings_from(flags), **given, **run_options(flags))
 
 
 def _finish(results: "Results", page: Path | None) -> None:

@@ -114,6 +114,7 @@ def _run_key(run: RunFolder) -> list[Any]:
         run.record.model_dump(mode="json"),
         cohort.model_dump(mode="json"),
         file_states(qualities),
+        file_states(run.correction_paths()),
         [(record.model_dump(mode="json"), record.outdated) for record in records],
         file_states(run.entry("evaluations", record.key).folder for record in records),
         [record.key for record in run.stale_evaluations()],
