@@ -21,7 +21,7 @@ MAY_IMPORT = {
 # From the top. Parts of one layer stand in an order too, so that no two import each other.
 PARTS = [
     *("cli", "api", "tables"),
-    *("analyses", "prediction"),
+    *("analyses", "prediction", "review"),
     "stages",
     "validation",
     *("store", "workers"),
