@@ -11,6 +11,7 @@ from eegdx.classifiers.model_setup import CUSTOM_MODEL_REVISION, ModelSetup
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.model import Cohort, Exclusion, Recording
 from eegdx.pipeline.cohort.tasks import Task
+from eegdx.pipeline.reading.rest import RestState
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.store.files import digest
@@ -62,6 +63,7 @@ class CleanedRecording(_Record):
     reference : the one it was recorded with.
     absent : channels that the file lacks, and that cleaning interpolated.
     fingerprint : a hash of the signal as read, by which ``cohort.duplicates`` knows a copy.
+    rest : its eye state, and how much is marked as something other than rest.
     earlier_keys : those of the same file and settings under earlier revisions, the latest first.
     """
 
@@ -77,6 +79,7 @@ class CleanedRecording(_Record):
     notes: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
     earlier_keys: tuple[str, ...] = ()
+    rest: RestState = RestState()
 
 
 class CleanedCohort(_Record):

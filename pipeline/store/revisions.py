@@ -22,7 +22,7 @@ from eegdx.pipeline.version import __version__, commit
 RUN_FORMAT = 2
 
 REVISIONS = {
-    "cleaning": 2,  # reading and cleaning a recording
+    "cleaning": 3,  # reading and cleaning a recording
     "features": 1,  # the values of every built-in input
     "validation": 1,  # splits, seeds, and windows into subjects
     "analyses": 2,  # audit, reliability, physiology and explain
@@ -32,6 +32,7 @@ REVISIONS = {
 #: A saved model of a revision that is not listed is refused.
 EARLIER_CLEANING: dict[int, dict[str, dict[str, Any]]] = {
     1: {"input": REVISION_1_INPUT, "cleaning": REVISION_1_CLEANING},
+    2: {},  # misread files were corrected; each new setting states its own earlier value
 }
 
 LIBRARIES = (
