@@ -27,6 +27,7 @@ COMPRESSIONS: dict[str, Callable[[IO[bytes]], Any]] = {
 }
 
 FOLDER_FORMATS = (".mff", ".mefd")
+_CHANNEL_SUFFIXES = (".txt", ".csv", ".tsv", ".asc", ".dat")
 
 # A user may name any file of a recording; these lead to the one that its reader opens.
 _MAIN_SUFFIXES = {
@@ -47,7 +48,8 @@ _BESIDE = {
     ".dap": (".dat", ".rs3", ".cef", ".ceo"),
 }
 _HEADER_BYTES = 4_000_000
-_CHANNEL_IN_STEM = re.compile(r"(?i)(.*[ _.-]|)([a-z]{1,2}[\dz])([ _.-].*|)")
+_SAMPLED_BYTES = 4096
+_IN_NUMBERS = b"0123456789.,;+-eE \t\r\n"
 
 
 def compression_of(path: Path) -> str:
@@ -65,10 +67,22 @@ def format_of(path: Path) -> str | None:
     return FORMATS.get(plain_suffix(path))
 
 
-def is_text(path: Path, text_suffix: str | None) -> bool:
-    """Tell whether a recording is text: by a usual ending, by the user's own, or by channel."""
-    by_name = format_of(path) == "text" or (plain_suffix(path) or ".") == text_suffix
-    return by_name or bool(channel_files(path))
+def format_in(path: Path) -> str | None:
+    """Like `format_of`, but text is also recognised by its content, under any other ending."""
+    named = format_of(path)
+    is_open = named is None or suffix_of(path) == ".eeg"  # which several makers use
+    return "text" if is_open and (channel_files(path) or holds_numbers(path)) else named
+
+
+def holds_numbers(path: Path) -> bool:
+    """Tell whether a file is, below any heading, numbers written as text."""
+    if absence(path) or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        file.seek(path.stat().st_size // 2)
+        sample = file.read(_SAMPLED_BYTES)
+    has_numbers = len(re.findall(rb"\d[\s,;]", sample)) > 100
+    return has_numbers and 20 * len(sample.translate(None, _IN_NUMBERS)) < len(sample)
 
 
 def channel_files(folder: Path) -> dict[Path, str]:
@@ -77,20 +91,21 @@ def channel_files(folder: Path) -> dict[Path, str]:
     The names may share a beginning and an end, as in p01_Fp1.txt.
     """
     try:
-        entries = sorted(folder.iterdir())
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError:  # it is no folder, or listing it will say what is wrong
         return {}
-    found = {
-        path: match
-        for path in entries
-        if not path.name.startswith(".") and FORMATS.get(suffix_of(path)) == "text"
-        if (match := _CHANNEL_IN_STEM.fullmatch(path.stem)) and canonical_channel(match[2])
-    }
-    labels = {path: match[2] for path, match in found.items()}
+    labels, remainders = {}, set()
+    for path in entries:
+        if format_of(path) not in (None, "text"):  # the text is an export beside a recording
+            return {}
+        words = re.split("[ _.-]", path.stem)
+        label = next(filter(canonical_channel, reversed(words)), None)
+        if label and suffix_of(path) in _CHANNEL_SUFFIXES:
+            labels[path] = label
+            remainders.add(fold(" ".join(word for word in words if word != label)))
     # C3.txt and P4.txt may be a control and a patient, and T3.txt a trial, but not Fp1 or O2.
     is_sure = any(not re.fullmatch(r"(?i)[CPFT]\d", label) for label in labels.values())
-    is_one = len({(fold(match[1]), fold(match[3])) for match in found.values()}) == 1
-    return labels if is_sure and is_one and len(labels) > 1 else {}
+    return labels if is_sure and len(labels) > 1 and len(remainders) == 1 else {}
 
 
 def is_folder_recording(path: Path) -> bool:
