@@ -34,15 +34,26 @@ def audit_run(
     """Return the audit's tables, quickest first. With no ``permutations`` that test is skipped."""
     refits = selection.refits(run, selection.one_per_task(run), workers, folds)
     matching = selection.matching(run)
-    current_first = sorted(matching, key=lambda record: record.outdated)
-    protocols = first_of_each(current_first, lambda record: (record.task, record.cv))
-    results = [no_eeg_baselines(run, record, workers) for record in protocols]
-    results += [artefact_baselines(run, record, workers) for record in protocols]
+    results = [cheap_checks(run, matching, workers)]
     results += [site_checks(refit) for refit in refits]
     results += [results_by_sex(run, record) for record in matching]
     results += [leakage_gap(refit) for refit in refits]
     results += [permutation_test(refit, permutations) for refit in refits if permutations]
     return joined(results)
+
+
+def quick_audit(run: RunFolder, workers: Workers) -> Tables:
+    """Return ``cheap_checks`` of every internal validation that the run holds."""
+    internal = [item for item in run.evaluations() if not (item.test_run or item.local_controls)]
+    return cheap_checks(run, internal, workers)
+
+
+def cheap_checks(run: RunFolder, records: list[EvaluationRecord], workers: Workers) -> Tables:
+    """Return what needs no EEG and what hum or muscle scores, for which no model is refitted."""
+    current_first = sorted(records, key=lambda record: record.outdated)
+    protocols = first_of_each(current_first, lambda record: (record.task, record.cv))
+    results = [no_eeg_baselines(run, record) for record in protocols]
+    return joined(results + [artefact_baselines(run, record, workers) for record in protocols])
 
 
 @dataclass(frozen=True)

@@ -1,33 +1,27 @@
 """What can be told without EEG, and how a model does within each sex."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from eegdx.classifiers.inputs.windows import RecordingInput
-from eegdx.classifiers.model import Model
 from eegdx.pipeline.analyses.tables import metric_columns
-from eegdx.pipeline.cohort.model import Recording
 from eegdx.pipeline.cohort.tasks import Task
+from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.stages.evaluate import members_of
 from eegdx.pipeline.store.analyses import Analysis, Tables, get_or_compute
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord
 from eegdx.pipeline.store.results import read_table
-from eegdx.pipeline.validation.cross_validation import cross_validate
-from eegdx.pipeline.validation.dataset import Dataset, Example
-from eegdx.pipeline.validation.predictions import window_table
-from eegdx.pipeline.validation.protocols import Fold, Protocol, usable_folds
-from eegdx.pipeline.workers.pool import Workers
+from eegdx.pipeline.validation.predictions import prediction_table
+from eegdx.pipeline.validation.protocols import Fold, Protocol
 from eegdx.reports.evaluation import Predictions
 
 CONFOUNDS = ("age", "sex", "site", "length")
 _CATEGORIES = ("sex", "site")
 
 
-def no_eeg_baselines(run: RunFolder, record: EvaluationRecord, workers: Workers) -> Tables:
+def no_eeg_baselines(run: RunFolder, record: EvaluationRecord) -> Tables:
     """Return ``audit-no-eeg``: each confound's score and that of all, on the same folds."""
 
     def compute() -> Tables:
@@ -40,8 +34,7 @@ def no_eeg_baselines(run: RunFolder, record: EvaluationRecord, workers: Workers)
         rows = []
         for name, facts in sets.items():
             table = pd.get_dummies(people[facts], columns=[f for f in facts if f in _CATEGORIES])
-            title = f"{task.name} from {name}"
-            found = predict_from_table(table, people["label"], task.classes, folds, workers, title)
+            found = predict_from_table(table, people["label"], task.classes, folds)
             note = {"predictor": name, "note": ", ".join(facts) if facts[1:] else ""}
             rows.append(note | metric_columns(found, record.seed, record.cv))
         rows += [
@@ -92,38 +85,44 @@ def subject_facts(cohort: CleanedCohort, task: Task) -> pd.DataFrame:
 
 
 def predict_from_table(
-    table: pd.DataFrame,
-    labels: pd.Series,
-    classes: Sequence[str],
-    folds: Sequence[Fold],
-    workers: Workers,
-    title: str,
+    table: pd.DataFrame, labels: pd.Series, classes: Sequence[str], folds: Sequence[Fold]
 ) -> Predictions:
     """Return out-of-fold predictions of a ridge logistic regression, classes weighing alike.
 
     ``table`` holds numbers or NaN, and ``labels`` class indices, both with a row per subject.
+    Every run makes hundreds of these fits, so they do without workers, a cache and scikit-learn.
     """
-    from sklearn.impute import SimpleImputer
-    from sklearn.linear_model import LogisticRegression
-    from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import StandardScaler
+    from eegdx.classifiers.calibration import apply_temperature
+    from eegdx.classifiers.tabular.logistic import fit_logistic, linear_scores
 
-    regression = make_pipeline(
-        SimpleImputer(add_indicator=True, keep_empty_features=True),
-        StandardScaler(),
-        LogisticRegression(class_weight="balanced", max_iter=1000),
-    )
-    model = Model(regression).setup("A logistic regression")
-    examples = (
-        Example(
-            Recording(id=subject, subject=subject, diagnosis=None, file=Path()),
-            int(labels[subject]),
-            subject,
-            RecordingInput(row[None], np.zeros(1), row.shape, (), 0),
-        )
-        for subject, row in zip(table.index, table.to_numpy(np.float32), strict=True)
-    )
-    data = Dataset(model.spec, tuple(classes), tuple(examples))
-    folds = usable_folds(folds, data, by_site=True)
-    results = cross_validate(model, data, folds, workers, title=title)
-    return Predictions.from_table(window_table(data, results), tuple(classes))
+    values, truth = table.to_numpy(float), labels[table.index].to_numpy(int)
+    tested, repeats, probabilities = [], [], []
+    for fold in folds:
+        train, test = (table.index.isin(side) for side in (fold.train, fold.test))
+        present, codes, counts = np.unique(truth[train], return_inverse=True, return_counts=True)
+        if len(present) < 2:  # beside a site of controls alone, the other site is not tested
+            continue
+        design, weights = _filled_and_scaled(values, train), counts.mean() / counts[codes]
+        scores = linear_scores(design[test], fit_logistic(design[train], codes, weights, 1))
+        probabilities.append(np.zeros((test.sum(), len(classes))))
+        probabilities[-1][:, present] = apply_temperature(scores, 1)
+        tested += list(np.flatnonzero(test))
+        repeats += [fold.repeat] * test.sum()
+    if not tested:
+        raise InputError(f"no fold both trains on two of {', '.join(classes)} and tests anyone.")
+    columns = {"repeat": repeats, "subject": table.index[tested]}
+    found = prediction_table(classes, truth[tested], np.concatenate(probabilities), **columns)
+    return Predictions.from_table(found, tuple(classes))
+
+
+def _filled_and_scaled(values: np.ndarray, train: np.ndarray) -> np.ndarray:
+    """Return z-scores by the training rows, with a column more for each that has gaps in those."""
+    missing = np.isnan(values)
+    means = np.nansum(values[train], axis=0) / np.maximum((~missing[train]).sum(axis=0), 1)
+    gaps = missing[:, missing[train].any(axis=0)]
+    filled = np.column_stack([np.where(missing, means, values), gaps])
+    spread = np.where(np.ptp(filled[train], axis=0) > 0, filled[train].std(axis=0), np.inf)
+    design = (filled - filled[train].mean(axis=0)) / spread
+    if design.shape[1] > train.sum():  # the same fit, in the few directions that the subjects span
+        design = design @ np.linalg.svd(design[train], full_matrices=False)[2].T
+    return design

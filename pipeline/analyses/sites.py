@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from eegdx.classifiers.inputs.spec import InputSpec
-from eegdx.classifiers.inputs.windows import RecordingInput
-from eegdx.features.spectrum_shape import safe_log10
 from eegdx.pipeline.analyses.confounds import evaluation_folds, predict_from_table, subject_facts
 from eegdx.pipeline.analyses.overlap import SPECTRA
 from eegdx.pipeline.analyses.refit import Refit
+from eegdx.pipeline.analyses.subject_means import subject_means
 from eegdx.pipeline.analyses.tables import metric_columns
 from eegdx.pipeline.cohort.tasks import CONTROL
-from eegdx.pipeline.stages.features import stored_inputs
 from eegdx.pipeline.store.analyses import Analysis, Tables, get_or_compute
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
@@ -96,8 +94,7 @@ def artefact_baselines(run: RunFolder, record: EvaluationRecord, workers: Worker
             if table.empty or table.isna().any(axis=None):
                 rows.append({"predictor": name, "note": "above what some recordings hold"})
                 continue
-            title = f"{task.name} from {name}"
-            found = predict_from_table(table, labels, task.classes, folds, workers, title)
+            found = predict_from_table(table, labels, task.classes, folds)
             scores = metric_columns(found, record.seed, record.cv)
             rows.append({"predictor": name, "note": ""} | scores)
         return {"audit-artefacts": pd.DataFrame(rows)}
@@ -121,20 +118,6 @@ def mains_hum(run: RunFolder) -> pd.DataFrame:
     return table.groupby("subject").mean().dropna(axis=1)
 
 
-def subject_means(
-    run: RunFolder, spec: InputSpec, workers: Workers, *, log: bool = False
-) -> pd.DataFrame:
-    """Return the mean over each subject's windows of every named feature."""
-    found = stored_inputs(run, spec, workers, quiet=True)
-    usable = [(item, stored) for item, stored in found if isinstance(stored, RecordingInput)]
-    if not usable:
-        return pd.DataFrame()
-    rows = (np.array(stored.open(), float).reshape(len(stored.onsets), -1) for _, stored in usable)
-    means = [(safe_log10(values) if log else values).mean(axis=0) for values in rows]
-    subjects = [item.recording.subject for item, _ in usable]
-    return pd.DataFrame(means, subjects, spec.feature_names(usable[0][1])).groupby(level=0).mean()
-
-
 def _predict_site(features: pd.DataFrame, site_of: pd.Series, refit: Refit) -> dict:
     """Score a regression that tells the sites apart, among those that have two people or more."""
     site_of = site_of[site_of.map(site_of.value_counts()) >= 2]
@@ -144,6 +127,6 @@ def _predict_site(features: pd.DataFrame, site_of: pd.Series, refit: Refit) -> d
     protocol = Protocol("kfold", min(refit.most_folds, *np.bincount(labels).tolist()))
     folds = protocol.folds([Member(*pair) for pair in site_of.items()], refit.record.seed)
     by_subject, table = pd.Series(labels, site_of.index), features.loc[site_of.index]
-    found = predict_from_table(table, by_subject, list(sites), folds, refit.workers, "The site")
+    found = predict_from_table(table, by_subject, list(sites), folds)
     scores = metric_columns(found, refit.record.seed, str(protocol))
     return {"note": "", "subjects": len(labels), "chance": 1 / len(sites)} | scores

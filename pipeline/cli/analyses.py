@@ -1,17 +1,21 @@
 """The commands that analyse a run's evaluations and its cohort."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from eegdx.pipeline.cli import flags as shared
 from eegdx.pipeline.cli.flags import Flags, open_run
 
+if TYPE_CHECKING:
+    from eegdx.pipeline.api import Run
+
 ONE_QUICK_MODEL = "per task, the first evaluated that is not a network"
 
 
-def _count(flag: str, default: int, least: int, help: str) -> shared.Decorator:
+def count_flag(flag: str, default: int, least: int, help: str) -> shared.Decorator:
+    """Return a flag for a whole number."""
     kind = click.IntRange(least)
     return click.option(flag, default=default, type=kind, metavar="N", show_default=True, help=help)
 
@@ -27,13 +31,13 @@ def _selection_flags(default_models: str) -> shared.Decorator:
             metavar="PROTOCOL",
             help="Which evaluation, if a model has several.  [default: the first]",
         ),
-        _count("--folds", 5, 2, "Folds of each refit."),
+        count_flag("--folds", 5, 2, "Folds of each refit."),
     )
 
 
 @click.command()
 @_selection_flags(ONE_QUICK_MODEL)
-@_count("--permutations", 99, 0, "Shuffles of the labels, each refitted; 0 to skip the test.")
+@count_flag("--permutations", 99, 0, "Shuffles of the labels, each refitted; 0 to skip the test.")
 @shared.training_flags
 def audit(folder: Path, folds: int, permutations: int, **flags: Any) -> None:
     """Check results for leakage, confounds and chance.
@@ -47,7 +51,7 @@ def audit(folder: Path, folds: int, permutations: int, **flags: Any) -> None:
 
 @click.command()
 @_selection_flags(ONE_QUICK_MODEL)
-@_count("--draws", 3, 1, "Random training sets of each size.")
+@count_flag("--draws", 3, 1, "Random training sets of each size.")
 @shared.training_flags
 def reliability(folder: Path, folds: int, draws: int, **flags: Any) -> None:
     """Show accuracy and calibration against cohort size, and class overlap."""
@@ -64,7 +68,7 @@ def physiology(folder: Path, **flags: Any) -> None:
 
 @click.command()
 @_selection_flags("all that refit within 10 CPU minutes")
-@_count("--windows", 8, 1, "Windows that are explained of each subject.")
+@count_flag("--windows", 8, 1, "Windows that are explained of each subject.")
 @shared.training_flags
 def explain(folder: Path, folds: int, windows: int, **flags: Any) -> None:
     """Show which channels and bands the models use.
@@ -76,11 +80,17 @@ def explain(folder: Path, folds: int, windows: int, **flags: Any) -> None:
 
 def _carry_out(method: str, folder: Path, flags: Flags, **counts: int) -> None:
     from eegdx.pipeline.cli.tables import show_analyses
-    from eegdx.pipeline.workers.progress import warn
 
     run = open_run(folder, flags)
     selection = {name: flags[name] for name in ("models", "task", "cv") if name in flags}
     show_analyses(getattr(run, method)(**selection, **counts))
+    show_outputs(run)
+
+
+def show_outputs(run: "Run") -> None:
+    """End an analysis: write the report, and say where it and the tables are."""
+    from eegdx.pipeline.workers.progress import warn
+
     if run.cohort.listed.simulated:
         warn("this cohort is simulated. Its figures say nothing about real people.")
     click.echo(f"\nTables: {run.folder / 'results'}\nReport: {run.report()}")

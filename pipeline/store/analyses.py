@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from eegdx.pipeline.cohort.variables import subject_values
 from eegdx.pipeline.store.cache import write_tables
 from eegdx.pipeline.store.files import digest, read_json, write_json
 from eegdx.pipeline.store.folder import RunFolder
@@ -35,12 +36,14 @@ class Analysis:
     basis : key of what it rests on. It is stale once the run no longer holds that.
     about : ``task``, ``model`` and ``cv``, as far as they apply. They lead each of its tables.
     settings : the rest of what decides the result, as JSON.
+    variables : key of the values of each clinical variable that it uses. They too must still hold.
     """
 
     kind: str
     basis: str
     about: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
+    variables: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of_model(cls, kind: str, record: EvaluationRecord, **settings: Any) -> "Analysis":
@@ -56,6 +59,19 @@ class Analysis:
     def of_cohort(cls, kind: str, cohort: CleanedCohort) -> "Analysis":
         """Return one that rests on the cleaned recordings and their diagnoses."""
         return cls(kind, cohort.cohort_keys()[0])
+
+    @classmethod
+    def of_variables(
+        cls,
+        kind: str,
+        cohort: CleanedCohort,
+        variables: Iterable[str],
+        about: Mapping[str, str],
+        settings: Mapping[str, Any],
+    ) -> "Analysis":
+        """Return one that also rests on some of the subjects' variables."""
+        keys = {name: _variable_key(cohort, name) for name in variables}
+        return cls(kind, cohort.cohort_keys()[0], about, {**settings, "variables": keys}, keys)
 
     @property
     def key(self) -> str:
@@ -82,7 +98,9 @@ def get_or_compute(run: RunFolder, analysis: Analysis, compute: Callable[[], Tab
             write_tables(folder, tables, analysis.about)
     index = _index(run)
     name = "/".join([analysis.kind, *analysis.about.values()])
-    item = {"key": analysis.key, "basis": analysis.basis, "revision": _revision()}
+    item: dict[str, Any] = {"key": analysis.key, "basis": analysis.basis, "revision": _revision()}
+    if analysis.variables:
+        item["variables"] = dict(analysis.variables)
     if index.get(name) != item:
         write_json(run.folder / INDEX, {**index, name: item})
         run.remember()
@@ -104,7 +122,9 @@ def current_analyses(run: RunFolder, command: str = "") -> list[StoredAnalysis]:
             name, item["key"], outdated[item["basis"]] or item["revision"] != _revision()
         )
         for name, item in index.items()
-        if item["basis"] in outdated and run.entry("analyses", item["key"]).is_intact()
+        if item["basis"] in outdated
+        and all(_variable_key(run.cohort, v) == key for v, key in item.get("variables", {}).items())
+        and run.entry("analyses", item["key"]).is_intact()
     ]
 
 
@@ -141,8 +161,15 @@ def _index(run: RunFolder) -> dict[str, dict[str, Any]]:
     return {
         name: item
         for name, item in (content.items() if isinstance(content, dict) else ())
-        if isinstance(item, dict) and item.keys() == {"key", "basis", "revision"}
+        if isinstance(item, dict)
+        and item.keys() - {"variables"} == {"key", "basis", "revision"}
+        and isinstance(item.get("variables", {}), dict)
     }
+
+
+def _variable_key(cohort: CleanedCohort, name: str) -> str:
+    values = subject_values([item.recording for item in cohort.recordings], name)
+    return digest(sorted(values.items()))
 
 
 def _folds_key(record: EvaluationRecord) -> str:

@@ -8,13 +8,14 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image
 
+from eegdx.reports.page.colour_scale import BLUE_TO_RED
 from eegdx.reports.page.figure import INK, ramp
 from eegdx.reports.page.svg import SvgDrawing
 
 #: A map reaches this far, where the circle through Fpz, T4 and Oz has radius 1.
 HEAD_RADIUS = 1.15
 SHADES = 33
-_PALETTE = ramp(["#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f"], SHADES).tobytes()
+_PALETTE = ramp(BLUE_TO_RED, SHADES).tobytes()
 
 Positions = Sequence[Sequence[float]]
 

@@ -6,7 +6,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from support.runs import ONE_JOB, redone, refit_of, results, stored
+from support.runs import redone, refit_of, results, stored
 
 from eegdx.pipeline.analyses.audit import leakage_gap, p_value, permutation_test, shuffled_folds
 from eegdx.pipeline.analyses.confounds import no_eeg_baselines, predict_from_table, results_by_sex
@@ -107,7 +107,7 @@ def test_no_eeg_predictions_are_scikit_learns():
     expected = cross_val_predict(model, x, labels, cv=LeaveOneOut(), method="predict_proba")
 
     def predicted(table):
-        return predict_from_table(table, people.label, CLASSES, folds, ONE_JOB, "facts")
+        return predict_from_table(table, people.label, CLASSES, folds)
 
     found = predicted(people[["age", "length"]])
     np.testing.assert_allclose(found.probabilities, expected, atol=1e-4)
@@ -116,7 +116,7 @@ def test_no_eeg_predictions_are_scikit_learns():
 
 
 def test_facts_that_cannot_predict_are_named(planted):
-    table = no_eeg_baselines(planted, planted.evaluations()[0], ONE_JOB)["audit-no-eeg"]
+    table = no_eeg_baselines(planted, planted.evaluations()[0])["audit-no-eeg"]
     table = table.set_index("predictor")
     assert table.note.to_dict() == {
         **dict.fromkeys(["age", "sex", "site"], ""),
