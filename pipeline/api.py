@@ -1,6 +1,7 @@
 """``Run``: every stage and analysis as a method. The command line only calls these."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -223,6 +224,8 @@ class Run(RunFolder):
         models: Models | None = None,
         *,
         export: str | Path | None = None,
+        input: Input | None = None,
+        per_subject: bool = False,
         settings: Settings = None,
     ) -> "pd.DataFrame":
         """Extract the inputs of some models ahead of their evaluation.
@@ -233,6 +236,10 @@ class Run(RunFolder):
             As for ``evaluate``; by default those of band power, coherence and PSD maps.
         export : path, optional
             A ``.csv`` or ``.parquet`` file for the first model's ``feature_table``.
+        input : str or callable, optional
+            As for ``Model``, in the place of ``models``.
+        per_subject : bool
+            Whether to export the ``subject_table`` instead.
         settings : mapping, optional
             As for ``preprocess``.
 
@@ -243,13 +250,21 @@ class Run(RunFolder):
         """
         import pandas as pd
 
+        from eegdx.pipeline.analyses.subject_means import subject_tables
+
+        if models and input is not None:
+            raise InputError(f"give {argument('models')} or {argument('input')}, not both.")
+        if per_subject and not export:
+            raise InputError(f"{argument('per_subject')} needs {argument('export')} and a file.")
         with updating_outputs(self):
             recipe = self._settings(None, settings, models=models or STANDARD_INPUTS)
             specs = [model.spec for model in recipe_models(recipe, self._given)]
+            specs = specs if input is None else [input_spec(input)]
             specs = specs[:1] if export else specs
             preprocess.renew_signals(self, self.workers)
             if export:
-                features.export_features(self, specs[0], Path(export), self.workers)
+                tables = subject_tables if per_subject else features.feature_tables
+                features.export_features(self, specs[0], Path(export), self.workers, tables)
             features.extract_inputs(self, specs, self.cohort.recordings, self.workers)
             self.remember()
             return pd.DataFrame(
@@ -279,6 +294,20 @@ class Run(RunFolder):
             preprocess.renew_signals(self, self.workers)
             spec = input_spec(input, **_window(window))
             return pd.concat(features.feature_tables(self, spec, self.workers), ignore_index=True)
+
+    def subject_table(self, input: Input = "rbp-scc-table", **window: Any) -> "pd.DataFrame":
+        """Return a row per subject: ``subject, diagnosis``, the variables, then mean features.
+
+        Parameters
+        ----------
+        input, **window
+            As for ``dataset``.
+        """
+        from eegdx.pipeline.analyses.subject_means import subject_table
+
+        with updating_outputs(self):
+            preprocess.renew_signals(self, self.workers)
+            return subject_table(self, input_spec(input, **_window(window)), self.workers)
 
     def dataset(
         self, task: str | None = None, input: Input | Model = "rbp-scc-table", **window: Any
@@ -402,6 +431,56 @@ class Run(RunFolder):
 
         counts = _counts(folds=(folds, 2), permutations=(permutations, 0))
         return self._analyse(audit_run, self._select(models, task, cv), self.workers, **counts)
+
+    def quick_audit(self) -> AnalysisTables:
+        """Make the audit's checks that refit no model: of age, sex, site, length, hum and muscle.
+
+        Where one comes close to the best model, ``results().notes`` and the report say so.
+        """
+        from eegdx.pipeline.analyses.audit import quick_audit
+
+        return self._analyse(quick_audit, self.workers)
+
+    def stats(
+        self,
+        task: Names = None,
+        input: Input = "slowing",
+        *,
+        adjust: Names = None,
+        correlate: Names = None,
+        permutations: int = 9999,
+        **window: Any,
+    ) -> AnalysisTables:
+        """Test which features differ between the classes, and which follow a clinical variable.
+
+        A subject counts once, as the mean of their windows. No evaluation is needed.
+
+        Parameters
+        ----------
+        task : str or sequence of str, optional
+            As for ``evaluate``. More than two classes get an omnibus test, and their pairs.
+        input, **window
+            As for ``dataset``.
+        adjust : str or sequence of str, optional
+            Covariates, such as ``"age,sex"``. They turn Welch's test into a linear model.
+        correlate : str or sequence of str, optional
+            Variables, such as ``"MMSE"``, to correlate each feature with inside each class.
+        permutations : int
+            Shuffles behind the family-wise p-value.
+
+        Returns
+        -------
+        AnalysisTables
+            ``groups``, any ``omnibus`` and ``correlations``, and what the figures show.
+        """
+        from eegdx.pipeline.analyses.stats import group_statistics
+
+        forget_loaded_code()
+        spec = input_spec(input, **_window(window))
+        settings = self._settings(None, None, task=task).evaluation
+        asked = partial(group_statistics, adjust=_names(adjust), correlate=_names(correlate))
+        counts = _counts(permutations=(permutations, 1))
+        return self._analyse(asked, settings, spec, self.workers, **counts)
 
     def reliability(
         self,

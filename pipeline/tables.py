@@ -6,6 +6,7 @@ from html import escape
 from math import isnan
 from typing import TYPE_CHECKING, Any
 
+from eegdx.pipeline.stages.confound_warnings import confound_warnings
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
 from eegdx.pipeline.store.results import gather, read_table
@@ -101,6 +102,7 @@ class Results:
             f"{names(record)} is out of date, and is left out until evaluated again."
             for record in self.run.stale_evaluations()
         ]
+        notes += confound_warnings(self.run, self.records)
         if self.records and self.run.cohort.listed.simulated:
             notes.append(
                 "this cohort is simulated. Its figures say nothing about accuracy on real people."

@@ -12,7 +12,16 @@ import click
 
 from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.errors import ModelError
-from eegdx.pipeline.cli import analyses, doctor, inspection, listing, prediction, review, stages
+from eegdx.pipeline.cli import (
+    analyses,
+    doctor,
+    inspection,
+    listing,
+    prediction,
+    review,
+    stages,
+    stats,
+)
 from eegdx.pipeline.errors import InputError, ProcessingError
 from eegdx.pipeline.workers.openmp import openmp_remedy
 from eegdx.pipeline.workers.tracebacks import show_traceback, tracebacks
@@ -48,6 +57,7 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         review.export,
         stages.features,
         stages.evaluate,
+        stats.stats,
         analyses.audit,
         analyses.reliability,
         analyses.physiology,

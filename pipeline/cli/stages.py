@@ -64,6 +64,7 @@ def run(data: tuple[Path, ...], out: Path, **flags: Any) -> None:
     folder = _preprocess(data, out, flags)
     with folder.locked():
         results = folder.evaluate(settings=settings_from(flags), strict=flags["strict"])
+        folder.quick_audit()
         _finish(results, folder.report())
 
 
@@ -90,6 +91,16 @@ def preprocess(data: tuple[Path, ...], out: Path, **flags: Any) -> None:
     metavar="FILE.csv|.parquet",
     help="Write the first model's input as a labelled table.  [default: 190 RBP and SCC values]",
 )
+@click.option(
+    "--input",
+    metavar="NAME|file.py:name|TABLE",
+    help="In the place of --models: an input such as slowing, your own function or your own table.",
+)
+@click.option(
+    "--per-subject",
+    is_flag=True,
+    help="Export a row per subject, with the variables and the mean features, for R or SPSS.",
+)
 @shared.set_flag
 @shared.worker_flags
 def features(folder: Path, export: Path | None, **flags: Any) -> None:
@@ -98,7 +109,8 @@ def features(folder: Path, export: Path | None, **flags: Any) -> None:
     With --models, extract those models' inputs instead.
     """
     models = flags.pop("evaluation__models")
-    open_run(folder, flags).features(models, export=export, settings=settings_from(flags))
+    given = {name: flags[name] for name in ("input", "per_subject")}
+    open_run(folder, flags).features(models, export=export, settings=settings_from(flags), **given)
     if export:
         click.echo(f"Features: {export}")
 

@@ -75,7 +75,7 @@ def write_report(runs: Sequence[RunFolder], out: str | Path | None = None) -> Pa
     with nullcontext() if read_only else runs[0].locked():
         if not read_only:
             write_results(runs[0])
-        renderer = code_key("reports", "pipeline/stages/study.py")
+        renderer = code_key("reports", "pipeline/stages")
         key = [renderer, version_text(), REVISIONS, *map(_run_key, runs)]
         files.update(key, make, beside=[page])
     return page
