@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from scipy import linalg, signal
 
+from eegdx.pipeline.cleaning.asr_calibration import WINDOW_S, Calibration, blank_state, calibrate
 from eegdx.pipeline.cleaning.settings import AsrAction
 from eegdx.pipeline.cleaning.unmixing import principal_axes
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
+from eegdx.pipeline.reading.spans import runs
 
 _MIN_SECONDS = 30.0  # on less, the thresholds are so tight that ASR rewrites clean EEG
 _MIN_RANK = 4
 _MIN_SFREQ = 64.0
-_WINDOW_S = 0.5
 _MAX_REMOVED_SHARE = 0.66
 _CALIBRATION_S = 300
 _WINDOWS_AT_ONCE = 256
-_STATE_FIELDS = ("M", "T", "filter_b", "filter_a", "filter_zi")
+_STATE_FIELDS = ("filter_b", "filter_a")
 
 
 def clean_bursts(eeg: WorkingCopy, cutoff: float, action: AsrAction = "repair") -> dict[str, Any]:
@@ -38,13 +39,13 @@ def clean_bursts(eeg: WorkingCopy, cutoff: float, action: AsrAction = "repair") 
     view[np.arange(rank), good[chosen]] = 1e6
     spread[good] = 1e-6 * axes @ np.linalg.inv(axes[chosen])
     try:
-        state = calibrate(view @ sample, sfreq, cutoff)
+        # mne-denoise does not promise to keep the fields of its state.
+        by_library = not all(hasattr(blank_state(sfreq), name) for name in _STATE_FIELDS)
+        state = (calibrate_slowly if by_library else calibrate)(view @ sample, sfreq, cutoff)
     except ValueError as error:
         eeg.note_skipped(f"Skipped ASR: too little clean signal to calibrate on ({error}).")
         return {}
 
-    # mne-denoise does not promise to keep the fields of its state.
-    by_library = not all(hasattr(state, name) for name in _STATE_FIELDS)
     repair = reconstruct_slowly if by_library else reconstruct
     if by_library:
         eeg.notes.append("ASR's reconstruction was mne-denoise's, which is slower than eegdx's.")
@@ -54,10 +55,16 @@ def clean_bursts(eeg: WorkingCopy, cutoff: float, action: AsrAction = "repair") 
     for start, stop in eeg.segments:
         if stop - start >= _window(sfreq, rank):
             bursts[start:stop] = repair(eeg.data[:, start:stop], sfreq, state, view, spread)
+    bursts &= ~eeg.protected
     share = int(bursts.sum()) / sfreq / eeg.usable_seconds
     if action == "remove":
         eeg.exclude(bursts, "BAD_asr", "bursts that exceed ASR's threshold")
-    return {"asr_share": share, "asr_action": action, "asr_by_library": by_library}
+    return {
+        "asr_share": share,
+        "asr_action": action,
+        "asr_by_library": by_library,
+        "asr_repaired": (runs(bursts) / sfreq).round(3).tolist() if action == "repair" else [],
+    }
 
 
 def _calibration_sample(eeg: WorkingCopy) -> np.ndarray:
@@ -68,7 +75,7 @@ def _calibration_sample(eeg: WorkingCopy) -> np.ndarray:
     return eeg.data[:, usable[block % every == 0]]
 
 
-def calibrate(x: np.ndarray, sfreq: float, cutoff: float) -> Any:
+def calibrate_slowly(x: np.ndarray, sfreq: float, cutoff: float) -> Any:
     """mne-denoise's ASR state for (channels, samples) in µV, learnt from its clean windows."""
     from mne_denoise.asr import calibrate_asr
 
@@ -76,7 +83,7 @@ def calibrate(x: np.ndarray, sfreq: float, cutoff: float) -> Any:
 
 
 def _window(sfreq: float, channels: int) -> int:
-    return int(max(_WINDOW_S * sfreq, 1.5 * channels) + 0.5)
+    return int(max(WINDOW_S * sfreq, 1.5 * channels) + 0.5)
 
 
 def reconstruct_slowly(
@@ -95,7 +102,7 @@ def reconstruct_slowly(
 
 
 def reconstruct(
-    x: np.ndarray, sfreq: float, state: Any, view: np.ndarray, spread: np.ndarray
+    x: np.ndarray, sfreq: float, state: Calibration, view: np.ndarray, spread: np.ndarray
 ) -> np.ndarray:
     """The same as `reconstruct_slowly`, without a copy of the signal.
 

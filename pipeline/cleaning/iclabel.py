@@ -1,7 +1,7 @@
 """ICLabel (Pion-Tonachini et al. 2019): what kind of source each independent component is.
 
-The network is mne-icalabel's. Its three inputs are computed here, because the library's loops take
-longer than the ICA itself.
+The network's three inputs are computed here, because mne-icalabel's loops take longer than the ICA
+itself.
 """
 
 from collections.abc import Iterable, Iterator
@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal, special
+
+from eegdx.pipeline.cleaning.iclabel_network import classify
 
 CLASSES = ("brain", "muscle", "eye", "heart", "line noise", "channel noise", "other")
 _FRAMES_AT_ONCE = 128
@@ -84,14 +86,4 @@ def label_components(
     ``maps`` is (channels, components), ``sources`` each component's samples, in µV under its
     map, and ``positions`` (channels, 3) in MNE's head frame.
     """
-    import torch
-    from mne_icalabel.iclabel import run_iclabel
-
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        # Building the network draws initial weights, which must not move the caller's generator.
-        with torch.no_grad(), torch.random.fork_rng(devices=[]):
-            return run_iclabel(*network_inputs(maps, sources, positions, sfreq), backend="torch")
-    finally:
-        torch.set_num_threads(threads)
+    return classify(*network_inputs(maps, sources, positions, sfreq))

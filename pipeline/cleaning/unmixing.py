@@ -6,6 +6,7 @@ import numpy as np
 
 MAX_ITERATIONS = 200
 _TOLERANCE = 1e-3
+_FACTORS_AT_ONCE = 32
 
 
 def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -19,6 +20,31 @@ def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return variances[real][::-1], axes[:, real][:, ::-1]
 
 
+class LogCosh:
+    """Picard's default density in a quicker form: ``tanh`` and ``log1p`` took most of ICA."""
+
+    def log_lik(self, y: np.ndarray) -> float:
+        """The mean of log(2 cosh y) = |y| + log(1 + exp(-2|y|)), which is all that Picard uses.
+
+        It only decides whether a step is taken, and is good to 1e-8 with the small term in single
+        precision. That term's factors lie between 1 and 2, so many can share one logarithm.
+        """
+        size = np.abs(y)
+        factors = np.ones(len(y) + -len(y) % _FACTORS_AT_ONCE)
+        factors[: len(y)] += np.exp(-2 * np.minimum(size, 20).astype(np.float32))
+        products = factors.reshape(_FACTORS_AT_ONCE, -1).prod(axis=0)
+        return (size.sum() + np.log(products).sum()) / len(y)
+
+    def score_and_der(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """tanh y and its derivative, a source at a time to stay within the processor's cache."""
+        score, slope = np.empty_like(y), np.empty_like(y)
+        with np.errstate(over="ignore"):
+            for row, source in enumerate(y):
+                score[row] = 2 / (1 + np.exp(-2 * source)) - 1
+                slope[row] = 1 - score[row] ** 2
+        return score, slope
+
+
 def unmix(sample: np.ndarray, covariance: np.ndarray, seed: int) -> tuple[np.ndarray, bool]:
     """Extended-infomax unmixing (rank, channels) of (channels, samples), and if it converged."""
     from picard import picard
@@ -27,8 +53,11 @@ def unmix(sample: np.ndarray, covariance: np.ndarray, seed: int) -> tuple[np.nda
     whitening = (axes / np.sqrt(variances)).T
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Picard did not converge")
+        warnings.filterwarnings("ignore", "Using a different density than tanh")
         _, rotation, _, iterations = picard(
             whitening @ sample,
+            fun=LogCosh(),
+            check_fun=False,
             ortho=False,
             extended=True,
             whiten=False,

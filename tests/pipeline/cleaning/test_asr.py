@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from mne_denoise.asr import process_asr
+from mne_denoise.asr import fit_rms_distribution, process_asr
 from support.cleaning import annotated, energy, resting
 from support.studies import make_run
 
 from eegdx.pipeline.cleaning import CleaningSettings, asr, band_pass, clean_recording, repair_bursts
+from eegdx.pipeline.cleaning.asr_calibration import fit_amplitudes
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.spans import usable_spans
 from eegdx.pipeline.simulation import add_muscle
@@ -12,20 +13,32 @@ from eegdx.reports.sections import methods
 
 
 @pytest.mark.parametrize(("sfreq", "channels", "batch"), [(250, 8, 256), (95, 5, 7), (128, 6, 1)])
-def test_fast_reconstruction_equals_the_librarys(sfreq, channels, batch, monkeypatch):
+def test_fast_asr_equals_the_librarys(sfreq, channels, batch, monkeypatch):
     monkeypatch.setattr(asr, "_WINDOWS_AT_ONCE", batch)
     raw = add_muscle(resting(20, sfreq), per_minute=12, microvolts=300)
     x = raw.get_data()[-channels - 3 : -3, :-7] * 1e6
     x[0, :9] += 900
     x[1, -9:] += 900
-    state = asr.calibrate(x, sfreq, 17)
-    expected, diagnostics = process_asr(x, sfreq, state, verbose="error")
-    for reconstruct in (asr.reconstruct, asr.reconstruct_slowly):
+    ours, theirs = asr.calibrate(x, sfreq, 17), asr.calibrate_slowly(x, sfreq, 17)
+    np.testing.assert_allclose(np.linalg.norm(ours.T, axis=1), theirs.thresholds, rtol=1e-9)
+    np.testing.assert_allclose(ours.M, theirs.M, atol=1e-9)
+    expected, diagnostics = process_asr(x, sfreq, theirs, verbose="error")
+    for reconstruct, state in ((asr.reconstruct, ours), (asr.reconstruct_slowly, theirs)):
         result = x.copy()
         touched = reconstruct(result, sfreq, state, np.eye(channels), np.eye(channels))
         assert 0.1 < touched.mean() < 0.99
         np.testing.assert_array_equal(touched, diagnostics["sample_mask"])
         np.testing.assert_allclose(result, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("windows", [1, 2, 5, 25, 150, 1700])
+def test_the_batched_fit_equals_the_librarys(windows):
+    rng = np.random.default_rng(windows)
+    plain = rng.lognormal(2, 0.3, windows)
+    faulty = plain * rng.choice([0, 1, 30], windows, p=[0.1, 0.6, 0.3])
+    amplitudes = np.array([plain, faulty, plain.round(), np.full(windows, 3.0)])
+    expected = [fit_rms_distribution(row) for row in amplitudes]
+    np.testing.assert_allclose(np.transpose(fit_amplitudes(amplitudes)), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("stored_as_average", [False, True])
