@@ -43,7 +43,6 @@ class CohortBuilder:
         self._exclusions: list[Exclusion] = []
         self._spellings: dict[str, str] = {}
         self._diagnoses: dict[str, set[str]] = defaultdict(set)
-        self._eyes: dict[str, str | None] = {}
         self._sidecars = Sidecars(self.notes)
 
     def add(
@@ -62,8 +61,8 @@ class CohortBuilder:
             self.notes.append(f"{file.name} is listed twice for {subject} and is used once.")
             return
         names = (stem_of(file), *reversed(place.parts[:-1]))
-        self._eyes[identifier] = eyes or next(filter(None, map(eye_state, names)), None)
-        facts = self._sidecars.describe(file) | facts
+        eyes = eyes or next(filter(None, map(eye_state, names)), None)
+        facts = self._sidecars.describe(file) | {"eyes": eyes} | facts
         self._recordings[identifier] = Recording(
             id=identifier, subject=subject, diagnosis=diagnosis, file=file, **facts
         )
@@ -118,7 +117,7 @@ class CohortBuilder:
     def _keep_one_eye_state(self) -> None:
         wanted, states = self.settings.eyes, defaultdict(set)
         for item in self._recordings.values():
-            states[item.subject].add(self._eyes[item.id])
+            states[item.subject].add(item.eyes)
         if not any("open" in own for own in states.values()):
             return
         if wanted == "all":
@@ -129,7 +128,7 @@ class CohortBuilder:
             self._recordings = {
                 key: item
                 for key, item in self._recordings.items()
-                if item.subject not in both or self._eyes[key] != other
+                if item.subject not in both or item.eyes != other
             }
             self.notes.append(
                 f"Eyes {wanted} is used, and eyes {other} is not, for the {len(both)} subjects who "

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from eegdx.pipeline.cleaning.corrections import Corrections
 from eegdx.pipeline.reading.files import companions
-from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, SignalSettings
+from eegdx.pipeline.reading.signal_settings import ALWAYS, NO_EFFECT, Effect, SignalSettings
 
 Split = Literal["train", "validation", "test"]
 Kind = Literal["bids", "table", "class-folders", "name-pattern", "caueeg", "geneeg", "recordings"]
@@ -57,8 +58,16 @@ class Recording(SignalSettings):
         Length in seconds of the epochs that the file joins; 0 if a sidecar leaves it open.
     highpass, lowpass : float, optional
         Earlier filters in Hz, as a sidecar states them.
+    eyes : {"closed", "open"}, optional
+        The eye state that its name, its folder or a table gives.
+    levels_file : Path, optional
+        The sidecar that describes the codes of `events_file`.
+    discontinuous : bool
+        Whether a sidecar says that the recording was interrupted.
     variables : dict
         The value of each kept table column, such as MMSE: a number, a category, or None if missing.
+    corrections : Corrections, optional
+        What a person decided about its cleaning, from the run's corrections file.
     """
 
     # Files count by their content (`source_files`), and `already_cleaned` by the mode it leads to.
@@ -83,7 +92,11 @@ class Recording(SignalSettings):
     epoch_s: Annotated[float | None, ALWAYS] = None
     highpass: Annotated[float | None, ALWAYS] = None
     lowpass: Annotated[float | None, ALWAYS] = None
+    eyes: Annotated[Literal["closed", "open"] | None, Effect(before=None)] = None
+    levels_file: Annotated[Path | None, NO_EFFECT] = None
+    discontinuous: Annotated[bool, Effect(before=False)] = False
     variables: Annotated[dict[str, float | str | None], NO_EFFECT] = Field(default={})
+    corrections: Corrections | None = None
 
 
 def source_files(recording: Recording) -> list[Path]:
