@@ -2,6 +2,7 @@
 
     python benchmarks/interval_coverage.py [--trials 500] [--designs ridge] [--csv cells.csv]
     python benchmarks/interval_coverage.py --local-controls [--trials 500]
+    python benchmarks/interval_coverage.py --paired-metrics [--trials 500]
 
 Each trial draws a cohort with two equally informative sets of features, cross-validates a
 classifier on each, and scores the predictions as `metrics_table` and the report do. An interval
@@ -23,6 +24,7 @@ from eegdx.pipeline.validation.adaptation import DRAWS, FEWEST_CONTROLS, locatio
 from eegdx.reports.evaluation import Predictions
 from eegdx.reports.statistics.metrics import score
 from eegdx.reports.statistics.paired import ALPHA, compare_shares
+from eegdx.reports.statistics.paired_metrics import compare_metrics
 from eegdx.reports.statistics.resampling import design_effect
 
 METRICS = ["accuracy", "balanced_accuracy", "auc"]
@@ -199,6 +201,18 @@ def measure(design: Design, trials: int, seed: int) -> pd.DataFrame:
     )
 
 
+def measure_paired_metrics(design: Design, trials: int, seed: int) -> pd.Series:
+    """Return the false rejections of the paired tests of sensitivity, specificity and AUC."""
+    rng, effect = np.random.default_rng(seed), design_effect(design.cv, design.repeats)
+    rejected = []
+    for _ in range(trials):
+        test_sets = list(design.test_sets(rng))
+        first, second = (cross_validate(design, test_sets, "subject", rng)[0] for _ in range(2))
+        tests = compare_metrics(first, second, effect)
+        rejected.append({metric: test.p_value < ALPHA for metric, test in tests.items()})
+    return pd.DataFrame(rejected).mean()
+
+
 def adapted_site(
     patients: int, controls: int, distance: float, rng: np.random.Generator
 ) -> Predictions:
@@ -281,7 +295,19 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--csv", help="write every cell here")
     parser.add_argument("--local-controls", action="store_true", help="measure those instead")
+    parser.add_argument("--paired-metrics", action="store_true", help="measure those instead")
     args = parser.parse_args()
+    if args.paired_metrics:
+        rates = {
+            (name, d.n, d.skill, d.cv, d.repeats): measure_paired_metrics(
+                d, args.trials, args.seed + n
+            )
+            for name in args.designs
+            for n, d in enumerate(DESIGNS[name])
+        }
+        table = pd.DataFrame(rates).T
+        print(table.to_string(), table.agg(["mean", "max"]).round(3), sep="\n")
+        return
     if args.local_controls:
         sites = {site: measure_local(*site, args.trials, args.seed) for site in LOCAL_SITES}
         print(pd.DataFrame(sites).T.rename_axis(["patients", "controls", "skill"]).to_string())

@@ -13,6 +13,7 @@ from eegdx.reports.evaluation import LEVELS, Evaluation, Predictions
 from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.metrics import metrics_table
 from eegdx.reports.statistics.paired import ALPHA, PairedTest, compare_shares, holm, share_right
+from eegdx.reports.statistics.paired_metrics import compare_metrics
 from eegdx.reports.statistics.resampling import Estimate, design_effect
 
 #: The one-number model that every other is tested against.
@@ -79,11 +80,20 @@ class Result:
         """By the permutation test alone, which is exact, so p may equal the level."""
         return self.permutation_p is not None and self.permutation_p <= ALPHA
 
+    def fold_values(self, name: str) -> pd.Series:
+        """Return a column of the folds' table, for the fits that have it."""
+        folds = self.evaluation.folds
+        # Callers of ``Evaluation`` may name a fact of training as in ``training_steps``.
+        for column in (name, f"training_{name}"):
+            if column in folds:
+                return folds[column].dropna()
+        return pd.Series(dtype=float)
+
     @property
     def capped(self) -> bool:
         """Whether any fit ran up against the step budget."""
-        budget, steps = self.evaluation.max_steps, self.evaluation.folds.get("training_steps")
-        return budget is not None and (steps is None or bool((steps >= budget).any()))
+        budget, steps = self.evaluation.max_steps, self.fold_values("steps")
+        return budget is not None and (steps.empty or bool((steps >= budget).any()))
 
 
 @dataclass(frozen=True)
@@ -100,7 +110,7 @@ class Pair:
         return self.corrected_p < ALPHA
 
     def gain(self, result: Result) -> Estimate:
-        """Return the balanced accuracy of ``result``, one of the two, less the other's."""
+        """Return the score of ``result``, one of the two, less the other's."""
         value, low, high = self.test.difference
         return (value, low, high) if result is self.higher else (0.0 - value, -high, -low)
 
@@ -132,8 +142,20 @@ class Comparison:
             effect = max(higher.design_effect, lower.design_effect)
             if test := compare_shares(higher.share_right, lower.share_right, effect=effect):
                 tested.append((higher, lower, test))
-        corrected = holm(np.array([test.p_value for _, _, test in tested]))
-        return [Pair(*pair, p) for pair, p in zip(tested, corrected.tolist(), strict=True)]
+        return _corrected(tested)
+
+    @cached_property
+    def pairs_by_metric(self) -> dict[str, list[Pair]]:
+        """``pairs``, which test balanced accuracy, and those of other metrics, corrected alike."""
+        tested = defaultdict(list)
+        for pair in self.pairs:
+            higher, lower = pair.higher, pair.lower
+            effect = max(higher.design_effect, lower.design_effect)
+            for metric, test in compare_metrics(
+                *_on_shared_subjects(higher, lower), effect
+            ).items():
+                tested[metric].append((higher, lower, test))
+        return {"balanced_accuracy": self.pairs} | {m: _corrected(t) for m, t in tested.items()}
 
     @cached_property
     def baseline(self) -> Result | None:
@@ -144,6 +166,25 @@ class Comparison:
     def pair(self, one: Result, other: Result) -> Pair | None:
         """Return the test of two results; None if they share too few subjects."""
         return next((p for p in self.pairs if {p.higher, p.lower} == {one, other}), None)
+
+
+def _corrected(tested: Sequence[tuple[Result, Result, PairedTest]]) -> list[Pair]:
+    corrected = holm(np.array([test.p_value for _, _, test in tested]))
+    return [Pair(*pair, p) for pair, p in zip(tested, corrected.tolist(), strict=True)]
+
+
+def _on_shared_subjects(one: Result, other: Result) -> tuple[Predictions, Predictions]:
+    """Return the subjects' predictions of both, with the same numbers for subjects and classes."""
+    classes = tuple(one.evaluation.classes)
+    people, others = one.share_right.index, other.share_right.index
+    if people.equals(others) and classes == tuple(other.evaluation.classes):
+        return one.predictions["subject"], other.predictions["subject"]
+    shared = people.intersection(others).get_level_values("subject")
+    first, second = (
+        Predictions.from_table(table[table["subject"].isin(shared)], classes)
+        for table in (one.evaluation.subjects, other.evaluation.subjects)
+    )
+    return first, second
 
 
 def rank_score(result: Result) -> float:

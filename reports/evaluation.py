@@ -96,7 +96,7 @@ class Evaluation:
         repeat. ``diagnosis`` and ``predicted`` hold names from ``classes``.
     folds : DataFrame
         ``repeat, fold, seed, train_subjects, train_windows, test_windows, fit_seconds,
-        fit_cpu_seconds, predict_seconds`` and any ``training_`` facts, a row per fit.
+        fit_cpu_seconds, predict_seconds`` and any other columns of ``folds.csv``, a row per fit.
     options : mapping
         The model's settings, as JSON.
     citation, summary : str

@@ -1,6 +1,7 @@
 """The two papers' own views into their networks: kernel weights and occlusion."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import torch
@@ -21,7 +22,10 @@ _BOX_SHARE = 1 / 4
 
 @dataclass(frozen=True)
 class Occlusion:
-    """``drops`` (rows, frequencies, times): the true class's probability lost to each box."""
+    """``drops`` (rows, frequencies, times): the true class's probability lost to each box.
+
+    By channel, it is (rows, channels, frequencies, times).
+    """
 
     drops: np.ndarray
     frequencies_hz: np.ndarray
@@ -37,37 +41,43 @@ def kernel_weights(model: NetworkClassifier) -> np.ndarray | None:
 
 
 @torch.no_grad()
-def occlusion(model: NetworkClassifier, x: Windows, codes: np.ndarray) -> Occlusion | None:
+def occlusion(
+    model: NetworkClassifier, x: Windows, codes: np.ndarray, *, by_channel: bool = False
+) -> Occlusion | None:
     """Hide a box of each row's spectrogram; None for a network that reads no spectrogram.
 
-    As in Kim et al. (2023), the box is a quarter of each side, and is set to zero in every
-    channel after scaling. ``codes`` (rows,) index each row's true class in ``model.classes_``.
+    As in Kim et al. (2023), the box is a quarter of each side, and is set to zero after scaling:
+    in every channel, or ``by_channel`` in one at a time (their appendix C) and at every second
+    frequency of the grid. ``codes`` (rows,) index each row's true class in ``model.classes_``.
     """
     network = model.module_
     if not any(isinstance(step, Stft) for step in network.preparation.modules()):
         return None
-    covariates = covariate_table(x, x.spec.covariates)
-    drops = np.empty((len(x), *OCCLUSION_GRID))
+    frequencies, times = OCCLUSION_GRID
+    covariates, channels = covariate_table(x, x.spec.covariates), x.shape[1]
+    hidden_channels = np.ones((1, channels), np.float32)
+    if by_channel:
+        frequencies, hidden_channels = (frequencies + 1) // 2, np.eye(channels, dtype=np.float32)
+    drops = np.empty((len(x), len(hidden_channels), frequencies, times))
     with evaluating(model) as device:
+        # The image has the real parts of all channels, then the imaginary ones.
+        along_channels = to_device(np.tile(hidden_channels, 2), device)
         for row, code in enumerate(codes):
             arrays = (x[[row]], covariates[[row]])[: len(network.preparation)]
             image, *facts = network.prepare([to_device(array, device) for array in arrays])
-            along_frequency, along_time = (
-                to_device(_boxes(size, places), device)
-                for size, places in zip(image.shape[2:], OCCLUSION_GRID, strict=True)
-            )
-            whole = network.body(image, *facts)
-            facts = [fact.expand(len(along_time), -1) for fact in facts]
-            hidden = [
-                network.body(image * (1 - box[:, None] * along_time[:, None, None]), *facts)
-                for box in along_frequency
-            ]
-            scores = torch.cat([whole, *hidden]).cpu().double()
-            true_class = probabilities(model.options.loss, scores)[:, code].numpy()
-            drops[row] = (true_class[0] - true_class[1:]).reshape(OCCLUSION_GRID)
+            along_frequency = to_device(_boxes(image.shape[2], frequencies), device)
+            along_time = to_device(_boxes(image.shape[3], times), device)[:, None, None]
+            scores = [network.body(image, *facts)]
+            facts = [fact.expand(times, -1) for fact in facts]
+            for parts, band in product(along_channels, along_frequency):
+                boxes = parts[:, None, None] * band[:, None] * along_time
+                scores.append(network.body(image * (1 - boxes), *facts))
+            every = probabilities(model.options.loss, torch.cat(scores).cpu().double())
+            whole, *hidden = every[:, code].tolist()
+            drops[row] = whole - np.reshape(hidden, drops.shape[1:])
     sfreq = x.inputs[0].sfreq
-    ends = (sfreq / 2, x.shape[-1] / sfreq)
-    return Occlusion(drops, *map(np.linspace, (0, 0), ends, OCCLUSION_GRID))
+    axes = np.linspace(0, sfreq / 2, frequencies), np.linspace(0, x.shape[-1] / sfreq, times)
+    return Occlusion(drops if by_channel else drops[:, 0], *axes)
 
 
 def _boxes(size: int, places: int) -> np.ndarray:

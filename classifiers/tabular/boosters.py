@@ -2,15 +2,15 @@
 
 import errno
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.tabular.base import TableClassifier, row_weights
-from eegdx.classifiers.tabular.tuning import Range, tune
+from eegdx.classifiers.tabular.base import Split, TableClassifier, row_weights
+from eegdx.classifiers.tuning import Range, tune
 
 _SHARED_SPACE = {
     "learning_rate": Range(0.01, 0.3),
@@ -39,12 +39,15 @@ class Booster(TableClassifier):
             weights = row_weights(options.balance, codes[rows], subjects[rows])
             return self._train(options, table[rows], codes[rows], weights)
 
-        def held_out(options: Any, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-            return self._probabilities(fitted(options, train), table[test])
+        def out_of_fold(options: Any, splits: Sequence[Split]) -> np.ndarray:
+            probabilities = np.empty((len(table), len(self.classes_)))
+            for train, test in splits:
+                probabilities[test] = self._probabilities(fitted(options, train), table[test])
+            return probabilities
 
         options = self.options
         if options.tune_trials:
-            changes = tune(options, self.space, held_out, codes, subjects, self.runtime.seed)
+            changes = tune(options, self.space, out_of_fold, codes, subjects, self.runtime.seed)
             options = options.model_copy(update=changes)
             self.training_["tuned"] = changes
         self.booster_ = fitted(options, slice(None))

@@ -3,11 +3,17 @@
 import gc
 import logging
 import math
+import shutil
+import zlib
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -18,6 +24,7 @@ from torch import Tensor, nn
 from eegdx.classifiers.base import Classifier, TrainingSet
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.windows import ModelInput, take_rows
+from eegdx.classifiers.tabular.base import Split
 from eegdx.classifiers.training.batches import Batches, BatchSource, DevicePool, covariate_table
 from eegdx.classifiers.training.checkpoints import Checkpoint, storable, write_tensors
 from eegdx.classifiers.training.devices import (
@@ -32,15 +39,23 @@ from eegdx.classifiers.training.learner import Learner, WeightAverage
 from eegdx.classifiers.training.loop import train
 from eegdx.classifiers.training.losses import output_count, probabilities
 from eegdx.classifiers.training.network import Network
+from eegdx.classifiers.training.options import TrainingOptions
 from eegdx.classifiers.training.scaling import Standardize
 from eegdx.classifiers.training.schedules import plan_training
 from eegdx.classifiers.training.stacking import bytes_per_fold, folds_that_fit
 from eegdx.classifiers.training.stopping import EarlyStopping, held_out_rows
+from eegdx.classifiers.tuning import Range, tune
 
 logger = logging.getLogger(__name__)
 
 _CodedSet = tuple[ModelInput, np.ndarray, np.ndarray]
 _WEIGHTS = "weights.safetensors"
+# Neither changes the network's shape, so a tuned one loads under the options as they were given.
+_TUNED = {"learning_rate": Range(1e-5, 3e-2), "weight_decay": Range(1e-5, 0.3)}
+
+
+class DivergedError(ModelError):
+    """Training ended with weights that are not finite."""
 
 
 class NetworkClassifier(Classifier):
@@ -59,6 +74,9 @@ class NetworkClassifier(Classifier):
     ----------
     module_ : torch.nn.Module
         The fitted network, scaling included, in evaluation mode.
+    loss_curves_ : list of dict
+        One item, with lists of ``epoch``, ``training`` loss and, under ``patience``, ``validation``
+        loss. A loaded model has none.
     stackable : bool
         Whether folds can train as one model. The body must then run under ``torch.func.vmap``,
         and draw random numbers through ``nn.Dropout`` alone.
@@ -151,6 +169,20 @@ class NetworkClassifier(Classifier):
         data_bytes = 4 * math.prod(x.shape) if BatchSource(x).resident else 0
         return folds_that_fit(device, bytes_per_fold(network, shapes), data_bytes, share)
 
+    def flops_per_window(self, x: ModelInput) -> int:
+        """Return the floating-point operations in which the fitted network scores one row.
+
+        Parameters
+        ----------
+        x : array or Windows, (rows, ...)
+            Input, of which the first row is scored.
+        """
+        from eegdx.classifiers.training.flops import count_flops
+
+        row = take_rows(x, [0])
+        signal, covariates = np.asarray(row, np.float32), covariate_table(row, self._covariates())
+        return count_flops(partial(self._probabilities, signal, covariates))
+
     @classmethod
     def fit_together(cls, models: Sequence[Self], sets: Sequence[TrainingSet]) -> None:
         if not cls.stackable:
@@ -199,11 +231,64 @@ class NetworkClassifier(Classifier):
             ) from error
         move_module(module, device)
         self.module_ = module.eval()
+        self.loss_curves_: list[dict[str, Any]] = []
+
+    def _tune(self, coded: _CodedSet) -> None:
+        """Record, as ``training_["tuned"]``, the changes to the options that inner folds favour."""
+        _, codes, subjects = coded
+        trial = partial(self._trial, coded)
+        changes = tune(self.options, _TUNED, trial, codes, subjects, self.runtime.seed)
+        self.training_["tuned"] = changes
+
+    def _trial(
+        self, coded: _CodedSet, options: TrainingOptions, splits: Sequence[Split]
+    ) -> np.ndarray:
+        """Return ``_out_of_fold``, unless an interrupted run of this same fit has left it."""
+        if self._tuning_folder is None:
+            return self._out_of_fold(coded, options, splits)
+        identity = self._identity(coded, options, self.runtime.max_steps)
+        file = self._tuning_folder / f"trial-{zlib.crc32(identity):08x}.npy"
+        with suppress(OSError, ValueError, EOFError):  # absent, or cut short while it was written
+            return np.load(file)
+        result = self._out_of_fold(coded, options, splits)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        np.save(file, result)
+        return result
+
+    def _out_of_fold(
+        self, coded: _CodedSet, options: TrainingOptions, splits: Sequence[Split]
+    ) -> np.ndarray:
+        """Return each row's probabilities from a fit without its subject; NaN if one diverged."""
+        x, codes, subjects = coded
+        result = np.empty((len(x), len(self.classes_)))
+        size = self.stack_size(x)
+        for start in range(0, len(splits), size):
+            part = splits[start : start + size]
+            models = [self._inner_model(options, start + n) for n in range(len(part))]
+            sets = [(take_rows(x, rows), codes[rows], subjects[rows]) for rows, _ in part]
+            try:
+                _fit_alike(models, sets)
+            except DivergedError:
+                return np.full_like(result, np.nan)
+            for model, (_, rows) in zip(models, part, strict=True):
+                result[rows] = model._predict_proba(take_rows(x, rows))
+        return result
+
+    def _inner_model(self, options: TrainingOptions, fold: int) -> Self:
+        model, folder = copy(self), self._tuning_folder
+        model.options, model.training_ = options.model_copy(update={"tune_trials": 0}), {}
+        model.runtime = replace(self.runtime, checkpoint=folder and folder / f"fold-{fold}")
+        return model
+
+    @property
+    def _tuning_folder(self) -> Path | None:
+        return None if self.runtime.checkpoint is None else Path(self.runtime.checkpoint) / "tuning"
 
     def _learner(self, coded: _CodedSet, pool: DevicePool) -> Learner:
         """Set up this model's network, batches and scaling on the pool's device."""
         x, codes, subjects = coded
-        options, seed = self.options, self.runtime.seed
+        options = self.options.model_copy(update=self.training_.get("tuned"))
+        seed = self.runtime.seed
 
         def batches_of(rows: np.ndarray | slice) -> Batches:
             return Batches(
@@ -231,11 +316,11 @@ class NetworkClassifier(Classifier):
             learner.average = WeightAverage(network, first_step=plan.steps - steps + 1)
         return learner
 
-    def _identity(self, coded: _CodedSet, learner: Learner) -> bytes:
+    def _identity(self, coded: _CodedSet, options: TrainingOptions, length: object) -> bytes:
         """Describe a fit well enough to tell its checkpoint from another's."""
         x, codes, subjects = coded
-        device = learner.batches.pool.device.type
-        settings = (type(self).__name__, self.options, self.runtime.seed, learner.plan, device)
+        device = resolve_device(self.runtime.device).type
+        settings = (type(self).__name__, options, self.runtime.seed, length, device)
         some_rows = x[np.linspace(0, len(x) - 1, 16).astype(int)]
         arrays = (codes, subjects, covariate_table(x, self._covariates()), some_rows)
         return repr(settings).encode() + b"".join(array.tobytes() for array in arrays)
@@ -244,12 +329,13 @@ class NetworkClassifier(Classifier):
         """Take over the trained network and record how it was trained."""
         network, plan = learner.network, learner.plan
         if not all(tensor.isfinite().all() for tensor in network.state_dict().values()):
-            raise ModelError(
+            raise DivergedError(
                 "training ended with weights that are not finite; "
                 "check the input for NaN, or lower `learning_rate`"
             )
         self.module_ = network
-        self.training_ = {
+        self.loss_curves_ = [learner.losses.curve(learner.step)]
+        self.training_ |= {
             "parameters": sum(w.numel() for w in network.parameters() if w.requires_grad),
             "steps": learner.step,
             "planned_steps": plan.planned_steps,
@@ -260,10 +346,15 @@ class NetworkClassifier(Classifier):
         if learner.stopping is not None:
             best_step = int(learner.stopping.best_step)
             self.training_["best_epoch"] = round(best_step / plan.steps_per_epoch, 3)
+        if self.options.tune_trials and self._tuning_folder:
+            shutil.rmtree(self._tuning_folder, ignore_errors=True)
 
 
 def _fit_alike(models: Sequence[NetworkClassifier], sets: Sequence[_CodedSet]) -> None:
     """Fit models of one architecture at once, or in halves if the device runs out of memory."""
+    for model, coded in zip(models, sets, strict=True):
+        if model.options.tune_trials:
+            model._tune(coded)
     device = resolve_device(models[0].runtime.device)
     with borrowed_torch(device, models[0].runtime.threads), torch.enable_grad():
         size, done = len(models), 0
@@ -290,7 +381,9 @@ def _fit_stack(
     pool = DevicePool(device, shared=len(models) > 1 or first.options.patience is not None)
     learners = [model._learner(coded, pool) for model, coded in zip(models, sets, strict=True)]
     checkpoints = {
-        learner: Checkpoint(Path(model.runtime.checkpoint), model._identity(coded, learner))
+        learner: Checkpoint(
+            Path(model.runtime.checkpoint), model._identity(coded, learner.options, learner.plan)
+        )
         for model, coded, learner in zip(models, sets, learners, strict=True)
         if model.runtime.checkpoint is not None
     }

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from eegdx.classifiers.training.batches import Batch, Batches, mix_up
+from eegdx.classifiers.training.curves import LossRecord
 from eegdx.classifiers.training.devices import RandomStream
 from eegdx.classifiers.training.network import Network
 from eegdx.classifiers.training.optimizer import Adam
@@ -61,6 +62,10 @@ class Learner:
     average: WeightAverage | None = None
     step: int = 0
     optimizer: Adam = field(init=False)
+    losses: LossRecord = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.losses = LossRecord(self.plan, self.batches.pool.device)
 
     @property
     def between_epochs(self) -> bool:
@@ -92,7 +97,7 @@ class Learner:
             self.average.add(self.step)
         if self.stopping is not None and (self.between_epochs or self.finished):
             self._refit_batch_norms()
-            self.stopping.review(self.step)
+            self.losses.add_validation(self.step, self.stopping.review(self.step))
             self.network.train()
 
     def conclude(self) -> None:
@@ -114,6 +119,7 @@ class Learner:
         """Return, by name, the live tensors that a resumed fit needs."""
         parts = {"network": self.network.state_dict(), "optimizer": self.optimizer.state()}
         parts["random"] = {self.random.device.type: self.random.state}
+        parts["losses"] = self.losses.state()
         if self.stopping is not None:
             parts["stopping"] = self.stopping.state()
         if self.average is not None:

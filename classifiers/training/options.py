@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from eegdx.classifiers.entry import Options
+from eegdx.classifiers.options import ADDED, Options
 
 Epochs = Annotated[int | None, Field(ge=1, description="Passes over the training rows.")]
 Samples = Annotated[
@@ -89,6 +89,8 @@ class TrainingOptions(Options):
         Run the training forward pass in bfloat16.
     stack : int or None
         Folds trained at once; None for what fits on a CUDA device.
+    tune_trials, tune_folds : int
+        Optuna trials of the learning rate and weight decay, and the inner folds that score each.
     """
 
     epochs: Epochs = 10
@@ -114,6 +116,15 @@ class TrainingOptions(Options):
         ge=1,
         description="Folds trained at once, where the network can. Unset: as many as fit in a "
         "CUDA device's free memory, and one on other devices.",
+    )
+    tune_trials: Annotated[int, ADDED] = Field(
+        0,
+        ge=0,
+        description="Optuna trials of the learning rate and weight decay on inner folds; "
+        "0 for no tuning.",
+    )
+    tune_folds: Annotated[int, ADDED] = Field(
+        3, ge=2, description="Inner folds, grouped by subject, for tuning."
     )
 
     @model_validator(mode="after")

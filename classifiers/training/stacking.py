@@ -33,13 +33,15 @@ class Alone:
         self.weights: list[list[Tensor]] = [[*_trainable(self._learner.network.body).values()]]
 
     def gradients(self, batches: Sequence[Batch]) -> list[list[Tensor]]:
-        """Return gradients laid out as ``weights``."""
+        """Return gradients laid out as ``weights``, and note each learner's loss."""
         ((inputs, targets),), (weights,) = batches, self.weights
         for weight in weights:
             weight.grad = None
         with _precision(self._learner), self._learner.random:
             scores = self._learner.network.body(*inputs)
-        mean_loss(self._learner.options.loss, scores, targets).backward()
+        loss = mean_loss(self._learner.options.loss, scores, targets)
+        self._learner.losses.add_training(self._learner.step, loss)
+        loss.backward()
         return [[torch.zeros_like(w) if w.grad is None else w.grad for w in weights]]
 
 
@@ -58,7 +60,7 @@ class Stacked:
     """
 
     def __init__(self, learners: Sequence[Learner], template: nn.Module) -> None:
-        self._first = learners[0]
+        self._learners, self._first = learners, learners[0]
         self._forward = vmap(partial(functional_call, template.train()))
         self._dropout = _DropoutPerFold([learner.random for learner in learners])
         bodies = [learner.network.body for learner in learners]
@@ -80,15 +82,17 @@ class Stacked:
         self._matrix.requires_grad_()
 
     def gradients(self, batches: Sequence[Batch]) -> list[list[Tensor]]:
-        """Return gradients laid out as ``weights``."""
+        """Return gradients laid out as ``weights``, and note each learner's loss."""
         by_input = zip(*(batch.inputs for batch in batches), strict=True)
         inputs = tuple(torch.stack(parts) for parts in by_input)
         targets = torch.stack([batch.targets for batch in batches])
         with _precision(self._first), self._dropout:
             scores = self._forward(self._state(), inputs)
+        losses = mean_loss(self._first.options.loss, scores, targets)
+        for learner, loss in zip(self._learners, losses.detach(), strict=True):
+            learner.losses.add_training(learner.step, loss)
         # Folds share no weight, so the sum's gradient is each fold's own.
-        loss = mean_loss(self._first.options.loss, scores, targets).sum()
-        return [[row] for row in torch.autograd.grad(loss, self._matrix)[0]]
+        return [[row] for row in torch.autograd.grad(losses.sum(), self._matrix)[0]]
 
     def _state(self) -> dict[str, Tensor]:
         columns = self._matrix.split([shape.numel() for shape in self._shapes.values()], dim=1)

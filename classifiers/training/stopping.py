@@ -34,8 +34,8 @@ class EarlyStopping:
         return int(self.stale_epochs) == self.options.patience
 
     @torch.no_grad()
-    def review(self, step: int) -> None:
-        """Score the held-out subjects at the end of an epoch."""
+    def review(self, step: int) -> torch.Tensor:
+        """Score the held-out subjects at the end of an epoch, and return their loss."""
         self.network.eval()
         losses = [
             mean_loss(self.options.loss, self.network(*inputs), targets) * len(targets)
@@ -49,6 +49,7 @@ class EarlyStopping:
             self.stale_epochs.zero_()
             for name, value in self.network.state_dict().items():
                 self.best[name].copy_(value)
+        return loss
 
     def state(self) -> dict[str, torch.Tensor]:
         """Return the live state by name."""

@@ -12,7 +12,7 @@ from eegdx.classifiers.custom.features import FunctionSpec
 from eegdx.classifiers.explanations.attribution import OCCLUSION, OTHER_BAND, attribute, method_name
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.subjects import balanced_weights
-from eegdx.pipeline.analyses.refit import Refit, spread_rows
+from eegdx.pipeline.analyses.refit import Refit
 from eegdx.pipeline.analyses.selection import Selection
 from eegdx.pipeline.analyses.tables import long_table, with_positions
 from eegdx.pipeline.errors import InputError
@@ -23,26 +23,31 @@ from eegdx.pipeline.store.results import read_table
 from eegdx.pipeline.store.revisions import REVISIONS
 from eegdx.pipeline.validation.cross_validation import Probe
 from eegdx.pipeline.validation.dataset import Dataset, Rows
+from eegdx.pipeline.validation.pooling import spread_rows
 from eegdx.pipeline.validation.protocols import Fold
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import warn
 
 if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
+    from eegdx.classifiers.explanations.network_maps import Occlusion
 
 Arrays = Mapping[str, Any]
 
 #: A model whose refits would take longer than this is explained only when it is named.
 UNASKED_MINUTES = 10
 BACKGROUND_ROWS = 200
+#: In every key. Raised when explaining gains a table, which outdates no stored one.
+_TABLES_REVISION = 2
 _CELL = ("marker", "band", "channel")
 
 
 def explain_models(
     run: RunFolder, selection: Selection, workers: Workers, *, folds: int, windows: int
 ) -> Tables:
-    """Return ``explain-models``, ``-shap`` and, where they apply, ``-kernels`` and ``-occlusion``.
+    """Return ``explain-models``, ``-shap`` and the maps that apply to a network.
 
+    Those are ``explain-kernels``, ``-occlusion`` and ``-channel-occlusion``.
     ``windows`` of each held-out subject are explained, evenly spread over its recordings.
     """
     records = []
@@ -57,7 +62,9 @@ def explain_models(
             records.append(record)
     return joined(
         get_or_compute(
-            run, refit.analysis("explain", windows=windows), partial(_explain, refit, windows)
+            run,
+            refit.analysis("explain", windows=windows, tables=_TABLES_REVISION),
+            partial(_explain, refit, windows),
         )
         for refit in selection.refits(run, records, workers, folds)
     )
@@ -77,7 +84,9 @@ def _explain(refit: Refit, windows: int) -> Tables:
         signal, _ = load_dataset(
             refit.run, record.task, spec.raw, record.model, refit.workers, mixed_rates=True
         )
-    probe = Probe([REVISIONS["analyses"], windows], partial(_explain_fold, windows, signal))
+    probe = Probe(
+        [REVISIONS["analyses"], _TABLES_REVISION, windows], partial(_explain_fold, windows, signal)
+    )
     results = refit.fit(folds, "Explaining", probe)
     parts = [result.arrays for result in results]
     method = str(parts[0]["method"])
@@ -100,7 +109,10 @@ def _explain(refit: Refit, windows: int) -> Tables:
     if "kernels" in parts[0]:
         tables["explain-kernels"] = _kernel_table(parts, refit.data.windows.channels)
     if "occlusion" in parts[0]:
-        tables["explain-occlusion"] = _occlusion_table(parts, refit.data.classes)
+        classes, channels = refit.data.classes, refit.data.windows.channels
+        tables["explain-occlusion"] = _occlusion_table(parts, "occlusion", classes)
+        by_channel = _occlusion_table(parts, "channel_occlusion", classes, channel=channels)
+        tables["explain-channel-occlusion"] = by_channel
     return tables
 
 
@@ -137,20 +149,29 @@ def _explain_fold(
         "method": method_name(type(model)),
     }
     if hasattr(model, "module_") and arrays["method"] != OCCLUSION:
-        arrays |= _network_maps(model, x, labels, by_subject)
+        arrays |= _network_maps(model, x, labels, subjects, by_subject)
     return arrays
 
 
-def _network_maps(model: Any, x: Windows, labels: np.ndarray, by_subject: Any) -> dict[str, Any]:
+def _network_maps(
+    model: Any, x: Windows, labels: np.ndarray, subjects: np.ndarray, by_subject: Any
+) -> dict[str, Any]:
     from eegdx.classifiers.explanations.network_maps import kernel_weights, occlusion
 
     arrays = {}
     if (kernels := kernel_weights(model)) is not None:
         arrays["kernels"] = kernels
     if hidden := occlusion(model, x, labels):
-        axes = {"frequency_hz": hidden.frequencies_hz, "time_s": hidden.times_s}
-        arrays |= {"occlusion": by_subject(hidden.drops), **axes}
+        arrays |= _occlusion_arrays("occlusion", hidden, by_subject(hidden.drops))
+    # It takes as many passes again for each channel, so one window stands for a subject.
+    one_each = spread_rows(subjects, 1)
+    if hidden := occlusion(model, x.take(one_each), labels[one_each], by_channel=True):
+        arrays |= _occlusion_arrays("channel_occlusion", hidden, hidden.drops)
     return arrays
+
+
+def _occlusion_arrays(name: str, hidden: "Occlusion", drops: np.ndarray) -> dict[str, Any]:
+    return {name: drops, f"{name}_hz": hidden.frequencies_hz, f"{name}_s": hidden.times_s}
 
 
 def _background(train: Rows, seed: int) -> Windows:
@@ -177,9 +198,12 @@ def _kernel_table(parts: Sequence[Arrays], channels: Sequence[str]) -> pd.DataFr
     return with_positions(long_table(axes, mean_abs_weight=weights))
 
 
-def _occlusion_table(parts: Sequence[Arrays], classes: Sequence[str]) -> pd.DataFrame:
-    drops, labels = _stacked(parts, "occlusion"), _stacked(parts, "labels")
+def _occlusion_table(
+    parts: Sequence[Arrays], name: str, classes: Sequence[str], **axes: Any
+) -> pd.DataFrame:
+    """``axes`` labels those that come between the subjects and the frequencies."""
+    drops, labels = _stacked(parts, name), _stacked(parts, "labels")
     tested = np.unique(labels)
-    axes = {name: parts[0][name] for name in ("frequency_hz", "time_s")}
+    axes |= {"frequency_hz": parts[0][f"{name}_hz"], "time_s": parts[0][f"{name}_s"]}
     means = np.stack([drops[labels == label].mean(axis=0) for label in tested])
     return long_table({"diagnosis": np.array(classes)[tested], **axes}, probability_drop=means)

@@ -16,10 +16,11 @@ from eegdx.classifiers.errors import ModelError, NamedModelError
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.model_setup import ModelSetup
 from eegdx.classifiers.options import Runtime
-from eegdx.pipeline.store.cache import Cache, CacheEntry, read_arrays, write_arrays
+from eegdx.pipeline.store.cache import Cache, read_arrays, write_arrays
 from eegdx.pipeline.store.files import digest, read_json, write_json
 from eegdx.pipeline.store.revisions import REVISIONS, library_versions
 from eegdx.pipeline.validation.dataset import Dataset, Rows
+from eegdx.pipeline.validation.measurements import measured_folds, model_size, training_scores
 from eegdx.pipeline.validation.placement import Placement, choose_device, fold_bytes, workers_for
 from eegdx.pipeline.validation.protocols import Fold
 from eegdx.pipeline.validation.repeatability import (
@@ -30,7 +31,7 @@ from eegdx.pipeline.validation.repeatability import (
 from eegdx.pipeline.workers.gpus import slot_folder
 from eegdx.pipeline.workers.payload import Payload
 from eegdx.pipeline.workers.pool import Workers
-from eegdx.pipeline.workers.progress import rough_time, say
+from eegdx.pipeline.workers.progress import detail, rough_time, say
 
 if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
@@ -83,6 +84,7 @@ class _FoldJob:
     folds: tuple[tuple[str, Fold], ...] = ()  # each with its key
     batch: str = ""
     checked_fold: str = ""  # the key of the fold that records a response
+    measured: tuple[str, ...] = ()  # those that record training accuracy; the first, size too
     slots: str = ""  # the folder in which local workers share out the GPUs
 
     @property
@@ -115,9 +117,14 @@ def cross_validate(
     results = {key: found for key, fold in by_key.items() if (found := _stored(job, key, fold))}
     if model.outside:
         results = _still_valid(job, results)
+    detail(f"{title or model.name}: reusing {len(results)} of {len(by_key)} folds.")
     if due := [item for item in by_key.items() if item[0] not in results]:
         if model.outside and cache:
             job = replace(job, batch=uuid.uuid4().hex, checked_fold=due[0][0])
+        if cache and not probe:
+            # An evaluation may later take any such fold from the cache, whoever had it fitted.
+            plain = [key for key, fold in by_key.items() if type(fold) is Fold and fold.test]
+            job = replace(job, measured=measured_folds(plain))
         placement = placement or choose_device(model, data, workers)
         job = replace(job, workers=placement.adjust(workers))
         results |= _fit_all(job, due, placement, title or model.name)
@@ -287,10 +294,14 @@ def _fit_and_predict(job: _FoldJob) -> dict[str, FoldResult]:
             response = untrained
             if response is None:
                 response = fitted_response(model, train.windows, probabilities)
+        if curves := getattr(model, "loss_curves_", None):
+            facts["loss_curves"] = curves
+        if key in job.measured:
+            facts |= training_scores(model, train)
         versions = library_versions(job.model.libraries)
         result = FoldResult(fold, probabilities, facts, arrays, None, versions, job.batch, response)
         if job.cache and checkpoint:
-            result = _store(job, job.cache.entry("folds", key), result, model)
+            result = _store(job, key, result, model)
             checkpoint.discard()
         results[key] = result
     return results
@@ -308,8 +319,13 @@ def _training_sets(data: Dataset, folds: Sequence[Fold]) -> list[Rows]:
     ]
 
 
-def _store(job: _FoldJob, entry: CacheEntry, result: FoldResult, model: "Classifier") -> FoldResult:
+def _store(job: _FoldJob, key: str, result: FoldResult, model: "Classifier") -> FoldResult:
+    assert job.cache
+    entry = job.cache.entry("folds", key)
     with entry.writing() as folder:
+        if job.measured and key == job.measured[0]:
+            size = model_size(model, job.data.windows, folder)
+            result = replace(result, facts=result.facts | size)
         np.save(folder / "probabilities.npy", result.probabilities)
         write_json(folder / "facts.json", result.facts)
         write_json(folder / "origin.json", {"versions": result.versions, "batch": result.batch})

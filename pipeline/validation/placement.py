@@ -142,8 +142,13 @@ def _fit_seconds(
 
     if not isinstance(estimator, NetworkClassifier):
         return None
-    plan = plan_training(estimator.options, len(windows), estimator.runtime.max_steps)
-    if plan.steps < TIMED_FROM_STEPS:
+    options, budget = estimator.options, estimator.runtime.max_steps
+    plan = plan_training(options, len(windows), budget)
+    steps = plan.steps
+    if options.tune_trials:  # the options as given are tried too
+        inner = plan_training(options, len(windows) - len(windows) // options.tune_folds, budget)
+        steps += (options.tune_trials + 1) * options.tune_folds * inner.steps
+    if steps < TIMED_FROM_STEPS:
         return None
     rows = min(plan.batch_size, TIMED_ROWS_ON_CPU) if device.type == "cpu" else plan.batch_size
     covariates = [(len(windows.covariates),)] if windows.covariates else []
@@ -161,4 +166,4 @@ def _fit_seconds(
                 passes.append(time.perf_counter() - start)
     except Exception:  # a forecast must not stop a run; the fit will name any real fault
         return None
-    return min(passes) * plan.batch_size / rows * plan.steps
+    return min(passes) * plan.batch_size / rows * steps

@@ -9,6 +9,8 @@ import pandas as pd
 
 from eegdx.pipeline.validation.cross_validation import FoldResult
 from eegdx.pipeline.validation.dataset import Dataset
+from eegdx.pipeline.validation.measurements import TRAINING_SCORES
+from eegdx.pipeline.validation.pooling import pool_windows
 
 PERSON = ["repeat", "fold", "subject", "diagnosis"]
 
@@ -60,29 +62,12 @@ def subject_table(windows: pd.DataFrame, classes: Sequence[str], aggregate: str)
     return pd.DataFrame(rows, columns=[*PERSON, "predicted", *scores])
 
 
-def pool_windows(probabilities: np.ndarray, aggregate: str) -> tuple[np.ndarray, int]:
-    """Return the mean of (windows, classes) probabilities, and the index of the person's class.
-
-    Under ``vote`` that is the class of most windows, and the mean settles a tie.
-    """
-    mean = probabilities.mean(axis=0)
-    if aggregate != "vote":
-        return mean, int(mean.argmax())
-    votes = np.bincount(probabilities.argmax(axis=1), minlength=len(mean))
-    return mean, int(np.where(votes == votes.max(), mean, -1).argmax())
-
-
-def fold_table(results: Sequence[FoldResult]) -> pd.DataFrame:
-    """Return a row per fit, with its seed, size and cost."""
-    return pd.DataFrame(
-        {
-            "repeat": result.fold.repeat,
-            "fold": result.fold.number,
-            "seed": result.fold.seed,
-            **{
-                name: json.dumps(value) if isinstance(value, dict | list) else value
-                for name, value in result.facts.items()
-            },
-        }
-        for result in results
-    )
+def fold_table(results: Sequence[FoldResult], aggregate: str = "mean") -> pd.DataFrame:
+    """Return a row per fit, with its seed, size, cost and training accuracy."""
+    rows = []
+    for result in results:
+        fold, facts = result.fold, dict(result.facts)
+        facts |= facts.pop(TRAINING_SCORES, {}).get(aggregate, {})
+        cells = {k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in facts.items()}
+        rows.append({"repeat": fold.repeat, "fold": fold.number, "seed": fold.seed, **cells})
+    return pd.DataFrame(rows)

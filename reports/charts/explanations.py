@@ -92,6 +92,34 @@ def occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:
     return plot(title, caption, draw, (1.5 + 1.4 * len(classes), 2.7))
 
 
+def channel_occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:
+    """What each class's probability loses when a band of one channel's spectrogram is hidden."""
+    cell = ["diagnosis", "channel", "frequency_hz"]
+    means = occlusion.groupby(cell, sort=False)["probability_drop"].mean().reset_index()
+    classes, channels = list(parts(means, "diagnosis")), means["channel"].unique()
+    limit = 100 * means["probability_drop"].abs().max() or 1
+
+    def draw(canvas: Canvas) -> None:
+        panels = canvas.subplots(1, len(classes), sharey=True, squeeze=False)[0]
+        for axes, ((name,), rows) in zip(panels, classes, strict=True):
+            drops = 100 * grid(rows, "channel", "frequency_hz", "probability_drop")
+            colours = {"cmap": "RdBu_r", "clim": (-limit, limit), "rasterized": True}
+            image = axes.pcolormesh(drops.columns, range(len(drops)), drops, **colours)
+            axes.set(title=shortened(name, 16), xlabel="Frequency (Hz)")
+            axes.set_xlim(drops.columns[[0, -1]])
+        panels[0].set_yticks(range(len(channels)), channels, size=8)
+        panels[0].invert_yaxis()
+        canvas.colorbar(image, ax=panels, label="Probability lost (points)", format="{x:g}")
+
+    caption = (
+        "The same box was hidden in one channel at a time, in one window of each subject. This is "
+        "the mean over its places in time. Red is where that cost the true class most."
+    )
+    return plot(
+        title, caption, draw, (1.5 + 1.4 * len(classes), max(2.7, 1 + 0.15 * len(channels)))
+    )
+
+
 def _feature(marker: str, band: str) -> str:
     """A marker without bands, such as a peak frequency or age, goes by its name alone."""
     name = _MARKER_NAMES.get(marker, marker)

@@ -11,12 +11,12 @@ from eegdx.reports.charts.overview import (
     mark_simulated,
 )
 from eegdx.reports.comparison import Result
-from eegdx.reports.page.figure import BLUE, GREY, ORANGE, PALE, Figure
-from eegdx.reports.page.svg import CHARACTER_WIDTH, Chart, SvgDrawing
+from eegdx.reports.page.figure import BLUE, COLOURS, GREY, ORANGE, PALE, Figure
+from eegdx.reports.page.svg import CHARACTER_WIDTH, DASHES, Chart, SvgDrawing
 from eegdx.reports.page.wording import shortened
 from eegdx.reports.statistics.metrics import confusion_matrix
 from eegdx.reports.statistics.resampling import ratio
-from eegdx.reports.statistics.roc import mean_roc_curve
+from eegdx.reports.statistics.roc import mean_roc_curve, roc_curves
 
 MAX_VIOLINS = 90
 VIOLIN_POINTS = 24
@@ -39,7 +39,27 @@ def roc_figure(result: Result, title: str) -> Figure:
         false_alarms, hits = mean_roc_curve(result.predictions[level], 201)
         if len(hits):
             chart.curve(false_alarms, hits, colour, dashed=dashed)
-    return chart.figure(f"ROC curves: {title}")
+    several = len(result.evaluation.classes) > 2
+    return chart.figure(f"ROC curves: {title}", "Means over the classes." if several else "")
+
+
+def class_roc_figure(result: Result, title: str, level: str) -> Figure | None:
+    """The ROC curve of each class against the rest; None if only one class was tested."""
+    predictions, classes = result.predictions[level], result.evaluation.classes
+    curves = {label: roc_curves(predictions, [label]) for label in range(len(classes))}
+    tested = [label for label, repeats in curves.items() if repeats]
+    if not tested:
+        return None
+    below = 46 + 17 * len(tested)
+    chart = Chart((300, 224 + below), (0, 1), (0, 1), (10, 14, below, 50))
+    draw_unit_axes(chart, "1 − specificity", "Sensitivity", result.run.simulated)
+    for row, label in enumerate(tested):
+        colour, dashes = COLOURS[label % len(COLOURS)], DASHES[label % len(DASHES)]
+        chart.curve(*mean_roc_curve(predictions, 201, label), colour, dashed=dashes)
+        auc = np.mean([np.trapezoid(hits, false_alarms) for false_alarms, hits in curves[label]])
+        name = f"{shortened(classes[label], 20)} (AUC {auc:.2f})"
+        chart.legend(chart.left, chart.bottom + 51 + 17 * row, [(name, colour, dashes)])
+    return chart.figure(f"ROC curves by class, per {level}: {title}", "Each against the rest.")
 
 
 def reliability_figure(result: Result, title: str) -> Figure:

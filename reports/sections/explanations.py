@@ -5,7 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.charts.explanations import kernel_chart, occlusion_chart, shap_chart
+from eegdx.reports.charts.explanations import (
+    channel_occlusion_chart,
+    kernel_chart,
+    occlusion_chart,
+    shap_chart,
+)
 from eegdx.reports.dataframes import parts, records
 from eegdx.reports.page.table import Table
 from eegdx.reports.run_summary import RunSummary
@@ -16,6 +21,7 @@ _CHARTS = {
     "explain-shap": ("SHAP by channel and band", shap_chart),
     "explain-kernels": ("Kernel weights", kernel_chart),
     "explain-occlusion": ("Occlusion", occlusion_chart),
+    "explain-channel-occlusion": ("Occlusion by channel", channel_occlusion_chart),
 }
 _COLUMNS = {
     "Task": "task",

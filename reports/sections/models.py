@@ -3,6 +3,7 @@
 from typing import Any
 
 from eegdx.reports.charts.model import (
+    class_roc_figure,
     confusion_figure,
     reliability_figure,
     roc_figure,
@@ -26,12 +27,16 @@ def build(study: Study) -> dict[str, Any] | None:
 
 
 def _card(result: Result, title: str) -> dict[str, Any]:
+    by_class = []
+    if len(result.evaluation.classes) > 2:
+        by_class = [class_roc_figure(result, title, level) for level in ("subject", "window")]
     return {
         "result": result,
         "table": _by_class(result, title),
         "figures": [
             draw(result, title) for draw in (confusion_figure, roc_figure, reliability_figure)
         ],
+        "class_figures": [figure for figure in by_class if figure],
         "violins": violin_figure(result, title),
     }
 

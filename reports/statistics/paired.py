@@ -26,7 +26,7 @@ RANDOM_FLIPS = 19_999
 
 @dataclass(frozen=True)
 class PairedTest:
-    """The first model's balanced accuracy over subjects less the second's."""
+    """The first model's score over subjects, such as balanced accuracy, less the second's."""
 
     subjects: int
     difference: Estimate
@@ -64,19 +64,43 @@ def compare_shares(
     k = len(classes)
     if k < 2:
         return None
-    gains, member = first.to_numpy() - second.to_numpy(), np.eye(k)[label]
-    weights, prior = _draws(len(gains), k, seed, effect)
-    totals = weights @ (member * gains[:, None]) + prior[:, 0] - prior[:, 1]
-    value, low, high = interval((totals / (weights @ member + prior.sum(axis=1))).mean(axis=1))
-    balance = 1 / (k * member.sum(axis=0)[label])
-    p_value = sign_flip_p_value(gains * balance, seed)
+    balance = 1 / (k * np.bincount(label)[label])
+    # Cross-validation can push a useless model far below chance, which is no real difference.
+    lift, other_lift = (max(1 / k - balance @ s.to_numpy(), 0.0) for s in (first, second))
+    gains = first.to_numpy() - second.to_numpy()
+    return compare_gains(gains, label, np.full(k, 1 / k), (lift, other_lift), seed, effect)
+
+
+def compare_gains(
+    gains: np.ndarray,
+    label: np.ndarray,
+    scale: np.ndarray,
+    lifts: tuple[float, float],
+    seed: int,
+    effect: float,
+) -> PairedTest:
+    """Test a weighted mean over classes of the subjects' ``gains``, each from -1 to 1.
+
+    ``label`` (subjects,) indexes the weights ``scale`` (classes,). ``lifts`` is how far each of the
+    two models is below chance, which counts under cross-validation alone.
+    """
+    value, low, high = interval(class_mean_draws(gains, label, seed, effect) @ scale)
+    terms = gains * (scale / np.bincount(label))[label]
+    p_value = sign_flip_p_value(terms, seed)
     if effect > 1 and gains.any():
-        # Cross-validation can push a useless model far below chance, which is no real difference.
-        lift, other_lift = (max(1 / k - balance @ s.to_numpy(), 0.0) for s in (first, second))
-        z = (value + lift - other_lift) / sqrt(effect * np.sum((gains * balance) ** 2))
+        lift, other_lift = lifts
+        z = (value + lift - other_lift) / sqrt(effect * np.sum(terms**2))
         p_value = max(p_value, erfc(abs(z) / sqrt(2)))
         low, high = max(low - other_lift, -1.0), min(high + lift, 1.0)
     return PairedTest(len(gains), (value, low, high), p_value)
+
+
+def class_mean_draws(gains: np.ndarray, label: np.ndarray, seed: int, effect: float) -> np.ndarray:
+    """Return each class's mean gain, (draws, classes), in each bootstrap draw."""
+    member = np.eye(label.max() + 1)[label]
+    weights, prior = _draws(*member.shape, seed, effect)
+    totals = weights @ (member * gains[:, None]) + prior[:, 0] - prior[:, 1]
+    return totals / (weights @ member + prior.sum(axis=1))
 
 
 @lru_cache(maxsize=4)

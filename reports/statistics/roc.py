@@ -1,5 +1,7 @@
 """ROC curves, and their area under any weighting of the subjects."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from eegdx.reports.evaluation import Predictions
@@ -19,14 +21,27 @@ def roc_curve(positive: np.ndarray, score: np.ndarray) -> tuple[np.ndarray, np.n
     return false_alarms / false_alarms[-1], hits / hits[-1]
 
 
-def mean_roc_curve(predictions: Predictions, points: int = 401) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ROC curve averaged over repeats and scored classes; empty if there is none."""
-    curves = [
+def roc_curves(
+    predictions: Predictions, labels: Iterable[int]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return the curve of each of some classes against the rest, in each repeat that has both."""
+    return [
         roc_curve(repeat.truth == label, repeat.probabilities[:, label])
+        for label in labels
         for repeat in predictions.repeats()
-        for label in scored_classes(predictions.n_classes)
         if 0 < np.mean(repeat.truth == label) < 1
     ]
+
+
+def mean_roc_curve(
+    predictions: Predictions, points: int = 401, label: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ROC curve of a class, or of all scored classes, averaged over the repeats.
+
+    It is empty if there is none.
+    """
+    labels = scored_classes(predictions.n_classes) if label is None else [label]
+    curves = roc_curves(predictions, labels)
     if not curves:
         return np.empty(0), np.empty(0)
     grid = np.linspace(0, 1, points)

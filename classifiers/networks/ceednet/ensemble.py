@@ -1,5 +1,6 @@
 """The mean of several CEEDNets, each with its own crop length and channels."""
 
+import json
 import shutil
 import zlib
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ import numpy as np
 
 from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.inputs.windows import ModelInput, RecordingInput, Windows
+from eegdx.classifiers.inputs.windows import ModelInput, RecordingInput, Windows, take_rows
 from eegdx.classifiers.networks.ceednet.estimators import CeedNetClassifier
 from eegdx.classifiers.networks.ceednet.options import crop_input, ensemble_input
 from eegdx.classifiers.training.batches import covariate_table
@@ -38,10 +39,12 @@ def _fit_or_restore(
     ages = covariate_table(x, member.options.covariates)
     data = b"".join(array.tobytes() for array in (codes, subjects, ages, x[[0, len(x) - 1]]))
     finished = runtime.checkpoint / f"finished-{zlib.crc32(settings + data):08x}"
+    curves = finished / "curves.json"
     try:
-        member.load(finished)
+        member.load(finished).loss_curves_ = json.loads(curves.read_text(encoding="utf-8"))
     except (OSError, ValueError):  # absent, or cut short while it was written
         member.fit(x, codes, subjects).save(finished)
+        curves.write_text(json.dumps(member.loss_curves_), encoding="utf-8")
 
 
 class CeedNetEnsemble(Classifier):
@@ -53,6 +56,7 @@ class CeedNetEnsemble(Classifier):
     Attributes
     ----------
     members_ : the fitted ``CeedNetClassifier`` of each backbone, by name.
+    loss_curves_ : after ``fit``, the curve of each member, whose name is its ``member``.
     """
 
     def check(self, row_shape: tuple[int, ...], n_classes: int) -> None:
@@ -81,6 +85,19 @@ class CeedNetEnsemble(Classifier):
         totals = ("parameters", "steps", "planned_steps")
         self.training_ = {name: sum(fact[name] for fact in facts) for name in totals}
         self.training_ |= {"members": len(facts), "device": facts[0]["device"]}
+        if "tuned" in facts[0]:
+            self.training_["tuned"] = {n: m.training_["tuned"] for n, m in self.members_.items()}
+        self.loss_curves_ = [
+            {"member": name, **member.loss_curves_[0]} for name, member in self.members_.items()
+        ]
+
+    def flops_per_window(self, x: ModelInput) -> int:
+        """Return the floating-point operations in which all members score a row of ``x``."""
+        total = 0
+        for member in self.members_.values():
+            crops, per_row = self._crops(take_rows(x, [0]), member)
+            total += per_row * member.flops_per_window(crops)
+        return total
 
     def _predict_proba(self, x: ModelInput) -> np.ndarray:
         total = np.zeros((len(x), len(self.classes_)))

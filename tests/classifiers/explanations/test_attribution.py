@@ -1,3 +1,4 @@
+import copy
 from functools import cache
 
 import numpy as np
@@ -179,3 +180,18 @@ def test_occlusion_hurts_most_at_the_planted_rhythm():
     assert drops[covering].mean() > 2 * np.abs(drops[found.frequencies_hz > 13]).mean()
     other, _, rows = fitted("shallowconvnet")
     assert occlusion(other, rows, rows.recording % 2) is None
+
+
+def test_occlusion_by_channel_hides_that_channel_alone():
+    model, _, test = fitted("ceednet-2d-resnet18")
+    model, row, channels = copy.deepcopy(model), test.take([0]), test.shape[1]
+    first = next(layer for layer in model.module_.modules() if isinstance(layer, torch.nn.Conv2d))
+    unread = [number for number in range(2 * channels) if number % channels != 1]
+    first.weight.data[:, unread] = 0
+    everywhere, each = (occlusion(model, row, [0], by_channel=by) for by in (False, True))
+    largest = np.abs(everywhere.drops).max()
+    assert largest > 0
+    expected = np.zeros_like(each.drops)
+    expected[:, 1] = everywhere.drops[:, ::2]
+    np.testing.assert_allclose(each.drops, expected, atol=largest / 100)
+    np.testing.assert_allclose(each.frequencies_hz, everywhere.frequencies_hz[::2])

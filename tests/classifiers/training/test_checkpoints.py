@@ -45,7 +45,7 @@ def test_a_resumed_fit_is_bit_identical(tmp_path, updates, after, patience):
     resumed = tiny(checkpoint=tmp_path, **options).fit(*data)
     assert updates.count == unbroken.training_["steps"] - after
     assert_same_state(resumed, unbroken)
-    assert resumed.training_ == unbroken.training_
+    assert (resumed.training_, resumed.loss_curves_) == (unbroken.training_, unbroken.loss_curves_)
     assert not list(tmp_path.iterdir())
 
 

@@ -61,3 +61,6 @@ def test_networks_also_give_their_own_maps(own_run, monkeypatch):
     }
     assert (set(occlusion.model), set(occlusion.diagnosis)) == ({names[1]}, {"AD", "CN"})
     assert (occlusion.frequency_hz.max(), occlusion.time_s.max()) == (50, 2)
+    assert (
+        tables["explain-channel-occlusion"].groupby("channel").size().tolist() == [2 * 2 * 2] * 19
+    )

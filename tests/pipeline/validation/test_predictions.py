@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eegdx.pipeline.validation.predictions import pool_windows
+from eegdx.pipeline.validation.pooling import pool_windows
 
 
 def test_one_sure_window_outweighs_two_in_the_mean_but_not_in_the_vote():

@@ -1,12 +1,12 @@
-"""Choose a booster's settings with Optuna, on inner folds grouped by subject."""
+"""Choose a model's settings with Optuna, on inner folds grouped by subject."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.tabular.base import inner_splits, row_weights
+from eegdx.classifiers.tabular.base import Split, inner_splits, row_weights
 
 
 class Range(NamedTuple):
@@ -19,14 +19,15 @@ class Range(NamedTuple):
 def tune(
     options: Any,
     space: Mapping[str, Range],
-    held_out_probabilities: Callable[[Any, np.ndarray, np.ndarray], np.ndarray],
+    out_of_fold: Callable[[Any, Sequence[Split]], np.ndarray],
     codes: np.ndarray,
     subjects: np.ndarray,
     seed: int,
 ) -> dict[str, float]:
     """Return the changes to ``options`` with the least held-out log loss.
 
-    ``held_out_probabilities(options, train, test)`` fits on one row mask and predicts the other.
+    ``out_of_fold(options, splits)`` fits on each split's training rows, and returns the (rows,
+    classes) probabilities of the held-out ones; NaN, from a fit that diverged, counts as wrong.
     ``options`` as given competes too, and wins as an empty result.
     """
     import optuna
@@ -37,10 +38,8 @@ def tune(
     weights = row_weights(options.balance, codes, subjects)
 
     def loss(changes: Mapping[str, float]) -> float:
-        candidate, of_truth = options.model_copy(update=changes), np.empty(len(codes))
-        for train, test in splits:
-            probabilities = held_out_probabilities(candidate, train, test)
-            of_truth[test] = probabilities[np.arange(len(probabilities)), codes[test]]
+        probabilities = out_of_fold(options.model_copy(update=changes), splits)
+        of_truth = np.nan_to_num(probabilities[np.arange(len(codes)), codes])
         return float(np.average(-np.log(np.maximum(of_truth, 1e-12)), weights=weights))
 
     def objective(trial: optuna.Trial) -> float:
