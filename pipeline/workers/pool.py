@@ -99,6 +99,7 @@ class Workers:
         description: str,
         *,
         job_bytes: int = WORKER_BYTES,
+        single_job_here: bool = False,
     ) -> list[Result]:
         """Return ``function(job)`` for each job, in order, showing progress.
 
@@ -110,9 +111,15 @@ class Workers:
             The title of the progress.
         job_bytes : int
             Peak memory of a process with the largest job.
+        single_job_here : bool
+            Run an only job in this process, since a worker may take longer to import its
+            libraries than to do it. Not for fits, which leave a hold on a GPU behind.
         """
         if not jobs:
             return []
+        if single_job_here and len(jobs) == 1 and not self.scheduler:
+            only = (_run_job(0, function, job, self.threads, on_command_line()) for job in jobs)
+            return [result for _, result in track(only, 1, description, 1)]
         processes = self.processes(job_bytes)
         if not (self.jobs or self.scheduler) and processes < min(len(jobs), self.processes(1)):
             say(

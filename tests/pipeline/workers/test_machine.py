@@ -1,5 +1,6 @@
 """Memory limits, Macs, Windows and NFS, by mocks, and what the doctor says of them."""
 
+import gc
 import os
 import pickle
 import sys
@@ -20,6 +21,7 @@ from eegdx.pipeline.store import outputs
 from eegdx.pipeline.store.cache import CacheEntry
 from eegdx.pipeline.workers import doctor, memory, openmp, progress, shared_files
 from eegdx.pipeline.workers.payload import Payload
+from eegdx.pipeline.workers.startup import quick_imports
 
 GB = 10**9
 NO_LIBOMP = "dlopen(lib_lightgbm.dylib, 0x0006): Library not loaded: @rpath/libomp.dylib"
@@ -202,3 +204,18 @@ def test_the_time_left_leaves_out_the_start_of_the_workers(monkeypatch, capsys):
     monkeypatch.setattr(progress, "LOG_INTERVAL_S", -1)
     list(progress.track(two_at_a_time(), 6, "Folds", at_once=2))
     assert "4/6 about 0:00:30 left" in capsys.readouterr().err
+
+
+def test_an_only_job_may_run_in_this_process_but_several_never():
+    def where(jobs):
+        return Workers(jobs=2).map(lambda _: os.getpid(), jobs, "Test", single_job_here=True)
+
+    assert where([0]) == [os.getpid()]
+    assert os.getpid() not in where([0, 1])
+
+
+def test_the_garbage_collector_runs_again_after_quick_imports_that_fail():
+    with pytest.raises(ImportError), quick_imports():
+        assert not gc.isenabled()
+        raise ImportError
+    assert gc.isenabled()
