@@ -1,10 +1,11 @@
 """One name per class, from the many ways to write a diagnosis."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import fold_typed, is_blank, listing, parse_number
 
@@ -19,6 +20,8 @@ _CLASSES = {
 }
 _FILLER = {"disease", "group", "patient", "patients", "subject", "subjects", "participants", "with"}
 _UNDIAGNOSED = {"unknown", "missing"}
+_PART = re.compile(r"(?i)[ _.-]*\(?(?:(?:part|pt|batch|set|vol|disk|folder)[ _.-]?)?\d+\)?$")
+_MAY_BE_CONTROLS = ("h", "c", "n", "hv", "hs", "con", "cont", "norm")
 
 
 def standard_class(label: str) -> str | None:
@@ -75,3 +78,24 @@ def map_labels(
             name = name or spellings.setdefault(key, label)
             mapping[label] = own.get(label_key(name), name)
     return dict(sorted(mapping.items()))
+
+
+def label_map_hints(label_map: Mapping[str, str], chosen: Mapping[str, str]) -> list[str]:
+    """A note that proposes a map, if classes seem to be parts of one or to be the controls."""
+    bases = {label: _PART.sub("", name) or name for label, name in label_map.items()}
+    if not 1 < len(set(bases.values())) < len(set(label_map.values())):
+        bases = dict(label_map)
+    proposed = {label: standard_class(base) or base for label, base in bases.items()}
+    controls = {name for name in proposed.values() if name.lower() in _MAY_BE_CONTROLS}
+    if len(controls) == 1 and "CN" not in proposed.values():
+        proposed |= {label: "CN" for label, name in proposed.items() if name in controls}
+    changes = {label: name for label, name in proposed.items() if name != label_map[label]}
+    if not changes or chosen:
+        return []
+    pairs = ",".join(f"{label}={name}" for label, name in changes.items())
+    typed = for_caller(command=shlex.quote(pairs), python=pairs)
+    return [
+        f"The classes are {listing(sorted(set(label_map.values())))}. If they should be "
+        f"{listing(sorted(set(proposed.values())))} (CN for controls), give "
+        f"{argument('input.label_map', typed)}"
+    ]

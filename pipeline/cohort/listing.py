@@ -4,16 +4,21 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
+from eegdx.pipeline.cohort.columns import check_names, kept_names, read_variables
 from eegdx.pipeline.cohort.diagnoses import check_label_map
 from eegdx.pipeline.cohort.layouts import bids, caueeg, folders, geneeg
+from eegdx.pipeline.cohort.layouts.named import read_named
+from eegdx.pipeline.cohort.layouts.side_tables import add_side_tables
 from eegdx.pipeline.cohort.layouts.table import read_table
 from eegdx.pipeline.cohort.model import Cohort
+from eegdx.pipeline.cohort.name_pattern import pattern_hint, read_names
 from eegdx.pipeline.cohort.participants import read_participants, table_roles
 from eegdx.pipeline.cohort.table_io import TABLE_SUFFIXES, looks_like_table
-from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.errors import InputError, without_file
 from eegdx.pipeline.reading.decoding import listing
 from eegdx.pipeline.reading.discovery import visible_entries
-from eegdx.pipeline.reading.files import FOLDER_FORMATS, FORMATS, main_file, suffix_of
+from eegdx.pipeline.reading.files import FORMATS, is_folder_recording, main_file, suffix_of
 from eegdx.pipeline.reading.settings import InputSettings
 
 _WHAT_IS_A_COHORT = (
@@ -28,7 +33,7 @@ def read_cohort(
     *,
     require_diagnosis: bool = True,
 ) -> Cohort:
-    """List the recordings of a BIDS, CAUEEG or GENEEG folder, a table or class folders.
+    """List the recordings of a BIDS, CAUEEG or GENEEG folder, a table, or a folder of files.
 
     No signal is opened.
 
@@ -80,7 +85,7 @@ def read_cohorts(
     paths : iterable of path-like
         Each as for `read_cohort`.
     settings : InputSettings, optional
-        A key of its `label_map` has to match a label of only one of the cohorts.
+        A key of its `label_map`, or one of its `variables`, has to be found in only one of them.
     require_diagnosis : bool
         As for `read_cohort`.
     list_columns : bool
@@ -95,7 +100,9 @@ def read_cohorts(
     cohorts = tuple(_read(path, settings, require_diagnosis) for path in paths)
     if labels := {label: name for cohort in cohorts for label, name in cohort.label_map.items()}:
         check_label_map(settings.label_map, labels)
-    return cohorts
+    names = kept_names(settings.variables)
+    check_names(cohorts, names)
+    return tuple(read_variables(cohort, names, list_columns=list_columns) for cohort in cohorts)
 
 
 def _read(path: str | os.PathLike[str], settings: InputSettings, require_diagnosis: bool) -> Cohort:
@@ -103,8 +110,9 @@ def _read(path: str | os.PathLike[str], settings: InputSettings, require_diagnos
     if not os.path.lexists(source):
         raise InputError(f"{path}: it does not exist. Check the path.")
     try:
-        is_folder = source.is_dir() and suffix_of(source) not in FOLDER_FORMATS
-        return (_read_folder if is_folder else _read_file)(source, settings, require_diagnosis)
+        is_folder = source.is_dir() and not is_folder_recording(source)
+        cohort = (_read_folder if is_folder else _read_file)(source, settings, require_diagnosis)
+        return add_side_tables(cohort, settings)
     except OSError as error:
         raise InputError(
             f"{error.filename or source}: it cannot be read ({error.strerror}). "
@@ -123,7 +131,11 @@ def _read_file(file: Path, settings: InputSettings, require_diagnosis: bool) -> 
             return read_table(file, settings, require_diagnosis=require_diagnosis)
     if require_diagnosis:
         raise InputError(f"{file}: a single file is not a cohort. {_WHAT_IS_A_COHORT}")
-    return folders.read_loose_recordings(file, [main_file(file)], settings)
+    files = [main_file(file)]
+    if settings.name_pattern and (names := read_names(settings.name_pattern, file.parent, files)):
+        named = read_named(file.parent, files, names, settings, require_diagnosis=False)
+        return named.model_copy(update={"source": file, "kind": "recordings"})
+    return folders.read_loose_recordings(file, files, settings)
 
 
 def _is_text_recording(file: Path, roles: set[str], settings: InputSettings) -> bool:
@@ -146,6 +158,10 @@ def _read_folder(folder: Path, settings: InputSettings, require_diagnosis: bool)
         if suffix_of(path) in TABLE_SUFFIXES and settings.layout in ("auto", "table")
     }
     tables = [path for path, own in roles.items() if {"subject", "diagnosis"} <= own]
+    if settings.name_pattern and settings.layout != "table":
+        cohort = _read_by_pattern(folder, settings, require_diagnosis, has_table=bool(tables))
+        if cohort:
+            return cohort
     if len(tables) > 1:
         names = listing(table.name for table in tables)
         raise InputError(f"{folder}: it has several cohort tables ({names}). Name one of them.")
@@ -153,24 +169,51 @@ def _read_folder(folder: Path, settings: InputSettings, require_diagnosis: bool)
         return read_table(tables[0], settings, require_diagnosis=require_diagnosis)
 
     unused = _unused_tables(roles, settings)
-    asks_for_table = settings.layout == "table" or (
-        unused and (settings.subject_column or settings.diagnosis_column)
+    names_a_column = settings.diagnosis_column or (
+        settings.subject_column and not settings.variables
     )
-    files = [] if asks_for_table else folders.find_recordings(folder, settings)
     remedy = " ".join(unused) or _WHAT_IS_A_COHORT
-    if not files:
-        what = "no cohort table that can be read" if asks_for_table else "no recordings"
-        raise InputError(f"{folder}: it holds {what}. {remedy}")
+    if settings.layout == "table" or (unused and names_a_column):
+        raise InputError(f"{folder}: it holds no cohort table that can be read. {remedy}")
+    files = _recordings(folder, settings, remedy)
     depth = folders.class_depth(folder, files, settings, required=require_diagnosis)
     if depth is not None and settings.layout != "recordings":
         cohort = folders.read_class_folders(
             folder, files, depth, settings, require_diagnosis=require_diagnosis
         )
-    elif require_diagnosis:
-        raise InputError(f"{folder}: its recordings have no diagnoses. {remedy}")
-    else:
-        cohort = folders.read_loose_recordings(folder, files, settings)
-    return cohort.model_copy(update={"notes": (*cohort.notes, *unused)})
+        return cohort.model_copy(update={"notes": (*cohort.notes, *unused)})
+    hint = pattern_hint(folder, files)
+    if require_diagnosis:
+        raise InputError(f"{folder}: its recordings have no diagnoses. {remedy} {hint}".strip())
+    cohort = folders.read_loose_recordings(folder, files, settings)
+    return cohort.model_copy(update={"notes": tuple(filter(None, (*cohort.notes, hint, *unused)))})
+
+
+def _recordings(folder: Path, settings: InputSettings, remedy: str) -> list[Path]:
+    if files := folders.find_recordings(folder, settings):
+        return files
+    endings = sorted({suffix_of(file) for file in folders.other_files(folder)} - {""})
+    others = f" Files ending in {listing(endings)} are of no known format." if endings else ""
+    raise InputError(f"{folder}: it holds no recordings.{others} {remedy}")
+
+
+def _read_by_pattern(
+    folder: Path, settings: InputSettings, require_diagnosis: bool, *, has_table: bool
+) -> Cohort | None:
+    """None where the folder's table has to give the diagnoses, since the pattern gives none."""
+    files = folders.find_recordings(folder, settings)
+    names = read_names(settings.name_pattern or "", folder, files)
+    has_diagnoses = any(named.diagnosis for named in names.values())
+    if not files or (has_table and not has_diagnoses):
+        return None
+    if has_diagnoses or (names and not require_diagnosis):
+        return read_named(folder, files, names, settings, require_diagnosis=require_diagnosis)
+    problem = "has no {diagnosis}" if names else "fits none of its recordings"
+    examples = listing((file.relative_to(folder).as_posix() for file in files), 3)
+    raise InputError(
+        f"{folder}: {argument('input.name_pattern')} {problem}. Their names are {examples}. "
+        f"{pattern_hint(folder, files)}".strip()
+    )
 
 
 def _unused_tables(paths: Iterable[Path], settings: InputSettings) -> list[str]:
@@ -181,5 +224,7 @@ def _unused_tables(paths: Iterable[Path], settings: InputSettings) -> list[str]:
             try:
                 read_participants(path, settings, require_diagnosis=True)
             except InputError as error:
-                reasons.append(f"{path.name} is not used: {str(error).removeprefix(f'{path}: ')}")
+                reasons.append(
+                    f"{path.name} is not used as the cohort table: {without_file(error, path)}"
+                )
     return reasons

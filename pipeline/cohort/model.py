@@ -152,6 +152,8 @@ class Cohort(_Frozen):
         False if two "subjects" may be one person.
     chosen_by_eye_state : bool
         Whether some people have files of both eye states, of which one was chosen.
+    headings : tuple of str
+        The columns that its tables offer as variables. Empty once the listing is complete.
     """
 
     source: Path
@@ -163,3 +165,4 @@ class Cohort(_Frozen):
     simulated: bool = False
     subjects_identified: bool = True
     chosen_by_eye_state: bool = False
+    headings: tuple[str, ...] = Field(default=(), exclude=True)

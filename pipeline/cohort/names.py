@@ -20,6 +20,7 @@ _EYES = {
     r"|augen[ _-]?(auf|offen)|yeux[ _-]?ouverts|ojos[ _-]?abiertos|occhi[ _-]?aperti"
     r"|olhos[ _-]?abertos|睁眼|開眼",
 }
+EYE_PHRASE = "|".join(_EYES.values())
 _REST = r"(?:rest(?:ing)?[ _-]?(?:state)?|rs)"
 _EYE_WORDS = {
     state: re.compile(
@@ -38,8 +39,8 @@ UNCLEANED_STAGE = (
 )
 _STAGE_WORD = rf"{'|'.join(CLEANED_STAGES)}|filt(ered)?"
 _AFTER_SUBJECT = re.compile(
-    rf"([ _-]({OCCASION}|(ses|task|run|acq|proc|desc)-[^\W_]+"
-    rf"|{_REST}?({'|'.join(_EYES.values())})\d?"
+    rf"([ _-]+({OCCASION}|(ses|task|run|acq|proc|desc)-[^\W_]+"
+    rf"|{_REST}?({EYE_PHRASE})\d?"
     rf"|{_REST}|{_STAGE_WORD}|raw|eeg|epo))$",
     re.IGNORECASE,
 )
@@ -55,9 +56,12 @@ def subject_in_name(file: Path) -> str:
     """The subject that a file name gives: "p01_run2.edf" and "p01_EC.edf" are both p01."""
     if subject := entities(file).get("sub"):
         return f"sub-{subject}"
-    subject = stem = stem_of(file)
-    if tuh := _TUH_NAME.fullmatch(stem):
-        return tuh[1]
+    tuh = _TUH_NAME.fullmatch(stem_of(file))
+    return tuh[1] if tuh else without_endings(stem_of(file))
+
+
+def without_endings(subject: str) -> str:
+    """A name without the endings that give a visit, a run, an eye state or a stage."""
     while (shorter := _AFTER_SUBJECT.sub("", subject)) not in (subject, ""):
         # In "AD_rec1" the number is all that tells people apart.
         if re.search(r"\d", subject) and not re.search(r"\d", shorter):

@@ -1,4 +1,4 @@
-"""Find the recordings in a folder tree, going by names alone."""
+"""Find the recordings in a folder tree, going by names."""
 
 import os
 import re
@@ -9,10 +9,10 @@ from pathlib import Path, PureWindowsPath
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.faults import parsing, reading_as
 from eegdx.pipeline.reading.files import (
-    FOLDER_FORMATS,
     companions,
     first_fif_part,
     format_of,
+    is_folder_recording,
     main_file,
     plain_suffix,
     suffix_of,
@@ -54,8 +54,7 @@ def recordings_in(folder: Path) -> list[Path]:
     found = [
         path
         for path in visible_entries(folder)
-        if _is_named_like_eeg(path)
-        and (not path.is_dir() or suffix_of(path) in FOLDER_FORMATS)
+        if (is_folder_recording(path) if path.is_dir() else _is_named_like_eeg(path))
         and main_file(path) == path == first_fif_part(path)
         and (suffix_of(path) != ".zip" or _may_hold_eeg(path))
     ]
@@ -94,5 +93,5 @@ def walk_folders(folder: Path, seen: set[Path] | None = None) -> Iterator[Path]:
         seen.add(folder.resolve())
         yield folder
         for entry in visible_entries(folder):
-            if entry.is_dir() and suffix_of(entry) not in FOLDER_FORMATS:
+            if entry.is_dir() and not is_folder_recording(entry):
                 yield from walk_folders(entry, seen)

@@ -2,14 +2,17 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
-from eegdx.pipeline.cohort.layouts.bids_tables import describe_visit, read_bids_tables
+from eegdx.pipeline.cohort.diagnoses import label_map_hints, map_labels
+from eegdx.pipeline.cohort.layouts.bids_tables import read_bids_tables, read_scans, visit_diagnoses
 from eegdx.pipeline.cohort.model import Cohort
+from eegdx.pipeline.cohort.name_pattern import pattern_hint, read_names
 from eegdx.pipeline.cohort.names import entities, eye_state, loose_id, loose_match_notes, match_ids
-from eegdx.pipeline.cohort.participants import Participant, read_json
+from eegdx.pipeline.cohort.participants import Participant, Participants, merge_facts, read_json
 from eegdx.pipeline.cohort.stages import choose_stage
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
@@ -47,9 +50,10 @@ def read_bids(folder: Path, settings: InputSettings, *, require_diagnosis: bool)
     # Derivatives often leave the list of participants to the data set that they lie in.
     above = next((p for p in [tree, tree.parent] if p.name == "derivatives"), None)
     homes = list(dict.fromkeys([folder, tree, *([above, above.parent] if above else [])]))
-    people = read_bids_tables(homes, settings, require_diagnosis=require_diagnosis)
-    builder.notes += people.notes
-    _add_people(builder, people.rows, files, {_subject(file) for file in everything})
+    people = _read_people(homes, tree, files, settings, require_diagnosis)
+    scans = read_scans(homes, settings)
+    builder.notes += people.notes + scans.notes
+    _add_people(builder, people.rows, scans.rows, files, {_subject(file) for file in everything})
 
     paths = [home / "dataset_description.json" for home in homes]
     descriptions = [read_json(path) for path in paths if path.exists()]
@@ -57,6 +61,7 @@ def read_bids(folder: Path, settings: InputSettings, *, require_diagnosis: bool)
     return builder.finish(
         label_map=people.label_map,
         simulated=simulated,
+        headings=tuple(dict.fromkeys(people.headings + scans.headings)),
         has_sessions=any(row.session for row in people.rows),
     )
 
@@ -65,8 +70,44 @@ def _subject(file: Path) -> str:
     return f"sub-{entities(file)['sub']}"
 
 
+def _read_people(
+    homes: list[Path],
+    tree: Path,
+    files: list[Path],
+    settings: InputSettings,
+    require_diagnosis: bool,
+) -> Participants:
+    """The tables' rows. A pattern that reads the class from ids like sub-hc1 overrides theirs."""
+    names = read_names(settings.name_pattern, tree, files) if settings.name_pattern else {}
+    if not any(named.diagnosis for named in names.values()):
+        hint = pattern_hint(tree, sorted({tree / _subject(file) for file in files}))
+        try:
+            people = read_bids_tables(homes, settings, require_diagnosis=require_diagnosis)
+        except InputError as error:
+            raise InputError(f"{error} {hint}".strip()) from error
+        if settings.name_pattern:
+            people.notes.append(f"{argument('input.name_pattern')} reads no diagnosis here.")
+        if hint and not people.label_map:
+            people.notes.append(hint)
+        return people
+    people = read_bids_tables(homes, settings, require_diagnosis=False)
+    people.label_map = map_labels((own.diagnosis for own in names.values()), settings.label_map)
+    people.rows = [replace(row, diagnosis=None) for row in people.rows]
+    for file, named in names.items():
+        diagnosis, facts = people.label_map.get(named.diagnosis), {"site": named.site or None}
+        session = entities(file).get("ses", "")
+        people.rows.append(Participant(tree, 0, _subject(file), diagnosis, "", facts, session))
+    people.notes.append(f"Diagnoses are read from the names, by {argument('input.name_pattern')}.")
+    people.notes += label_map_hints(people.label_map, settings.label_map)
+    return people
+
+
 def _add_people(
-    builder: CohortBuilder, rows: list[Participant], files: list[Path], recorded: set[str]
+    builder: CohortBuilder,
+    rows: list[Participant],
+    scans: list[Participant],
+    files: list[Path],
+    recorded: set[str],
 ) -> None:
     """Add each file with its visit's diagnosis, and name the rows and files without a partner."""
     typed = {row.subject: "sub-" + re.sub("(?i)^sub[-_]", "", row.subject) for row in rows}
@@ -83,6 +124,9 @@ def _add_people(
     builder.notes += loose_match_notes(matches)
     for file in files:
         files_of[_subject(file)].append(file)
+    scans_of = defaultdict(list)
+    for row in scans:
+        scans_of[row.subject].append(row)
 
     for subject in dict.fromkeys([*rows_of, *sorted(files_of)]):
         listed = (
@@ -95,7 +139,7 @@ def _add_people(
                 if subject in recorded
                 else "in participants.tsv, but no recording"
             )
-            builder.exclude(subject, describe_visit(rows_of[subject])[0][0], None, reason)
+            builder.exclude(subject, visit_diagnoses(rows_of[subject])[0], None, reason)
         for file in files_of.get(subject, ()):
             if subject not in rows_of and builder.require_diagnosis:
                 builder.exclude(subject, None, file, "no row in participants.tsv")
@@ -103,8 +147,11 @@ def _add_people(
             session = loose_id(entities(file).get("ses", ""))
             own = rows_of.get(subject, [])
             own = [row for row in own if not session or loose_id(row.session) in ("", session)]
-            diagnoses, facts = describe_visit(own)
-            for diagnosis in diagnoses:  # the builder refuses more than one
+            # A derivative's name has the entities of the file that it was made from, and more.
+            names = entities(file).items()
+            own += [row for row in scans_of[subject] if entities(Path(row.file)).items() <= names]
+            facts = merge_facts(own, builder.notes)
+            for diagnosis in visit_diagnoses(own):  # the builder refuses more than one
                 builder.add(subject, diagnosis, file, **facts)
 
 

@@ -1,14 +1,15 @@
 """What a BIDS data set's tables say of each person and visit.
 
-participants.tsv, phenotype/*.tsv and *_sessions.tsv may each hold the diagnosis and the age.
+participants.tsv, phenotype/*.tsv and *_sessions.tsv may each hold the diagnosis, the age and
+variables; *_scans.tsv holds only variables.
 """
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.diagnoses import label_key, standard_class
+from eegdx.pipeline.cohort.names import entities
 from eegdx.pipeline.cohort.participants import (
     Participant,
     Participants,
@@ -17,6 +18,7 @@ from eegdx.pipeline.cohort.participants import (
 )
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
+from eegdx.pipeline.reading.files import stem_of
 from eegdx.pipeline.reading.settings import InputSettings
 
 
@@ -48,6 +50,7 @@ def read_bids_tables(
     }  # fmt: skip
     sources = []
     for path, table in tables.items():
+        merged.headings += table.headings
         by_visit = "session" in table.roles
         plain = labels & table.label_map.keys() or table.says_diagnosis or not (labels or diagnosed)
         if table.label_map and plain and (by_visit or not diagnosed):
@@ -75,14 +78,35 @@ def read_bids_tables(
     return merged
 
 
-def describe_visit(rows: list[Participant]) -> tuple[list[str | None], dict[str, Any]]:
-    """The diagnoses and facts of a visit, from its own rows and from the person's undated ones."""
+def read_scans(homes: list[Path], settings: InputSettings) -> Participants:
+    """The variables in the *_scans.tsv files, a row for each EEG file."""
+    scans = Participants(frozenset(), {})
+    forms = ("sub-*/sub-*_scans.tsv", "sub-*/ses-*/sub-*_scans.tsv")
+    own = InputSettings(
+        file_column="filename", variables=settings.variables, encoding=settings.encoding
+    )
+    for path in sorted({path for home in homes for form in forms for path in home.glob(form)}):
+        owner = f"sub-{entities(path).get('sub')}"
+        try:
+            table = read_participants(path, own, require_diagnosis=False, owner=owner)
+        except InputError as error:
+            if settings.variables and not scans.notes:
+                scans.notes.append(f"A table is ignored. {error}")
+            continue
+        scans.headings += table.headings
+        scans.rows += [
+            replace(row, diagnosis=None, facts={"variables": row.facts["variables"]})
+            for row in table.rows
+            if stem_of(Path(row.file)).endswith("_eeg")
+        ]
+    return scans
+
+
+def visit_diagnoses(rows: list[Participant]) -> list[str | None]:
+    """The diagnoses of a visit, from its own rows or else from the person's undated ones."""
     own = [row.diagnosis for row in rows if row.session and row.diagnosis]
-    diagnoses = own or [row.diagnosis for row in rows if row.diagnosis]
-    facts: dict[str, Any] = {}
-    for row in sorted(rows, key=lambda row: not row.session):
-        facts = {key: value for key, value in row.facts.items() if value not in (None, {})} | facts
-    return list(dict.fromkeys(diagnoses)) or [None], facts
+    diagnoses: list[str | None] = [*(own or (row.diagnosis for row in rows if row.diagnosis))]
+    return list(dict.fromkeys(diagnoses)) or [None]
 
 
 def _read(path: Path, settings: InputSettings) -> Participants:

@@ -8,6 +8,7 @@ from typing import Any
 
 from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
+from eegdx.pipeline.cohort.columns import find_columns, kept_names
 from eegdx.pipeline.cohort.diagnoses import map_labels
 from eegdx.pipeline.cohort.model import Cohort
 from eegdx.pipeline.cohort.participants import read_json
@@ -17,6 +18,7 @@ from eegdx.pipeline.reading.faults import parsing, reading_as
 from eegdx.pipeline.reading.settings import InputSettings
 
 _TASK_FILES = ("dementia", "dementia-no-overlap", "abnormal", "abnormal-no-overlap")
+_ALWAYS_READ = ("serial", "age", "symptom", "class_name", "class_label")
 _MAINS_HZ = 60.0  # recorded in South Korea
 _EVENT_CLOCK_HZ = 200
 
@@ -57,7 +59,16 @@ def read_caueeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
             "them back."
         )
     label_map = map_labels((item["label"] for item in tasks[chosen].values()), settings.label_map)
+    headings = list(dict.fromkeys(key for item in tasks[chosen].values() for key in item["others"]))
+    # Each finer label is a variable too: yes or no.
+    symptoms = sorted({name for item in tasks[chosen].values() for name in item["symptoms"]})
+    headings += symptoms
+    found = {name: find_columns(headings, name) for name in kept_names(settings.variables)}
+    kept = {name: headings[columns[0]] for name, columns in found.items() if columns}
     for serial, item in sorted(tasks[chosen].items()):
+        cells = (
+            dict.fromkeys(symptoms, "no") | dict.fromkeys(item["symptoms"], "yes") | item["others"]
+        )
         file, events = folder / "signal/edf" / f"{serial}.edf", folder / "event" / f"{serial}.json"
         diagnosis = label_map.get(item["label"])
         if not os.path.lexists(file):
@@ -71,12 +82,13 @@ def read_caueeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
             file,
             age=item["age"],
             symptoms=item["symptoms"],
+            variables={name: cells.get(heading, "") for name, heading in kept.items()},
             splits=splits[serial],
             line_freq=_MAINS_HZ,
             layout="caueeg",
             events_file=events if os.path.lexists(events) else None,
         )
-    return builder.finish(label_map=label_map, subjects_identified=False)
+    return builder.finish(label_map=label_map, headings=headings, subjects_identified=False)
 
 
 def _read_task(path: Path) -> dict[str, dict[str, Any]]:
@@ -95,6 +107,11 @@ def _read_task(path: Path) -> dict[str, dict[str, Any]]:
                     "label": str(item["class_name"]),
                     "age": None if item.get("age") is None else float(item["age"]),
                     "symptoms": tuple(map(str, item.get("symptom", ()))),
+                    "others": {
+                        key: str(value)
+                        for key, value in item.items()
+                        if key not in _ALWAYS_READ and value is not None
+                    },
                 }
     return items
 

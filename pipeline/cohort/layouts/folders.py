@@ -4,16 +4,23 @@ import re
 from collections import Counter, defaultdict
 from pathlib import Path
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
-from eegdx.pipeline.cohort.diagnoses import label_key, map_labels, standard_class
+from eegdx.pipeline.cohort.diagnoses import label_key, label_map_hints, map_labels, standard_class
 from eegdx.pipeline.cohort.layouts.subjects import find_subjects
 from eegdx.pipeline.cohort.model import Cohort
 from eegdx.pipeline.cohort.names import subject_in_name
 from eegdx.pipeline.cohort.participants import table_roles
 from eegdx.pipeline.cohort.table_io import looks_like_signal, looks_like_table
+from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
-from eegdx.pipeline.reading.discovery import NOT_A_SIGNAL, recordings_in, walk_folders
-from eegdx.pipeline.reading.files import fold, format_of, stem_of
+from eegdx.pipeline.reading.discovery import (
+    NOT_A_SIGNAL,
+    recordings_in,
+    visible_entries,
+    walk_folders,
+)
+from eegdx.pipeline.reading.files import fold, format_of, holds_numbers, stem_of, suffix_of
 from eegdx.pipeline.reading.settings import InputSettings
 
 
@@ -32,7 +39,31 @@ def find_recordings(folder: Path, settings: InputSettings) -> list[Path]:
             else looks_like_signal(file)
         )
 
-    return [file for file in files if file not in text or is_signal(file)]
+    found = [file for file in files if file not in text or is_signal(file)]
+    return found or _text_under_other_endings(folder, settings)
+
+
+def other_files(folder: Path) -> list[Path]:
+    """The files at or below `folder` whose endings are those of no format."""
+    entries = (path for inner in walk_folders(folder) for path in visible_entries(inner))
+    return [path for path in entries if not format_of(path) and not path.is_dir()]
+
+
+def _text_under_other_endings(folder: Path, settings: InputSettings) -> list[Path]:
+    others = [file for file in other_files(folder) if not NOT_A_SIGNAL.search(file.name)]
+    endings = Counter(suffix_of(file) for file in others if holds_numbers(file))
+    if not endings:
+        return []
+    ending = endings.most_common(1)[0][0]
+    files = [file for file in others if suffix_of(file) == ending]
+    if not settings.sfreq:
+        raise InputError(
+            f"{folder}: its {len(files)} files ending in {ending or 'nothing'} hold numbers as "
+            f"text. To read them as recordings, give their rate in Hz with "
+            f"{argument('input.sfreq')} and, unless they name them, their channels in file order "
+            f"with {argument('input.channel_names', 'Fp1,Fp2,...')}"
+        )
+    return files
 
 
 def class_depth(
@@ -66,7 +97,7 @@ def read_class_folders(
     places = {file: place for file, place in inner.items() if place}
     label_map = map_labels({place[0] for place in places.values()}, settings.label_map)
     subjects, how = find_subjects(places, settings.subject_from)
-    builder.notes.append(how)
+    builder.notes += [how, *label_map_hints(label_map, settings.label_map)]
     classes_of_subject = defaultdict(set)
     for file, subject in subjects.items():
         classes_of_subject[fold(subject)].add(label_map.get(places[file][0]))

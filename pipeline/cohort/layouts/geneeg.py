@@ -62,7 +62,7 @@ def read_geneeg(folder: Path, settings: InputSettings, *, require_diagnosis: boo
             builder.exclude(person.subject, person.diagnosis, None, f"row {person.row} has no file")
     for stem in sorted(files.keys() - set(matches.values())):
         builder.exclude(None, None, files[stem], "no row in metadata.xlsx")
-    return builder.finish(label_map=people.label_map)
+    return builder.finish(label_map=people.label_map, headings=people.headings)
 
 
 def _signals(folder: Path) -> list[Path]:

@@ -10,6 +10,7 @@ from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cohort.builder import CohortBuilder
 from eegdx.pipeline.cohort.layouts.folders import find_recordings
 from eegdx.pipeline.cohort.model import Cohort
+from eegdx.pipeline.cohort.name_pattern import Named, read_names
 from eegdx.pipeline.cohort.names import (
     loose_id,
     loose_match_notes,
@@ -74,7 +75,9 @@ def read_table(table: Path, settings: InputSettings, *, require_diagnosis: bool)
         builder.exclude(None, None, file, f"no row in {table.name}")
     if not by_path:
         builder.keep_one_stage()
-    return builder.finish(label_map=people.label_map, has_sessions="session" in people.roles)
+    return builder.finish(
+        label_map=people.label_map, headings=people.headings, has_sessions="session" in people.roles
+    )
 
 
 def _unlisted(table: Path, listed: set[Path]) -> list[Path]:
@@ -111,8 +114,13 @@ class _Finder:
     def by_ids(self, ids: set[str]) -> dict[str, list[Path]]:
         """The recordings named after each subject, or in a folder that is."""
         by_name, by_folder = defaultdict(list), defaultdict(list)
+        pattern = self._settings.name_pattern
+        read = read_names(pattern, self._folder, self.recordings) if pattern else {}
         for file in self.recordings:
-            subject, place = subject_in_name(file), file.relative_to(self._folder)
+            said, place = read.get(file, Named()), file.relative_to(self._folder)
+            if not said.is_rest or (read and file not in read):
+                continue
+            subject = said.subject or subject_in_name(file)
             names = (file.name, place.as_posix(), stem_of(file))
             for name in (*names, subject, without_eye_state(subject)):
                 by_name[name].append(file)

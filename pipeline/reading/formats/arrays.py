@@ -17,7 +17,7 @@ from eegdx.pipeline.reading.stored import Request, Stored
 
 
 def require_options(
-    settings: InputSettings, n_channels: int, own_names: list[str] | None = None
+    settings: InputSettings, n_channels: int | None, own_names: list[str] | None = None
 ) -> tuple[float, list[str]]:
     """The rate and the channel names; one InputError names whichever are not given."""
     names = own_names or list(settings.channel_names or ())
@@ -25,8 +25,9 @@ def require_options(
     if not settings.sfreq:
         wanted.append(f"the sampling rate in Hz with {argument('input.sfreq')}")
     if not names:
+        channels = f"{n_channels} channels" if n_channels else "channels"
         wanted.append(
-            f"the names of its {n_channels} channels, in file order, with "
+            f"the names of its {channels}, in file order, with "
             f"{argument('input.channel_names', 'Fp1,Fp2,...')}"
         )
     if wanted or not settings.sfreq:

@@ -1,4 +1,4 @@
-"""Recordings as delimited text: a column or a row per channel, with or without names."""
+"""Recordings as text: a column, a row or a file per channel, or all channels in one column."""
 
 import csv
 import re
@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import SPREADSHEET_ERROR, decode, is_blank, parse_number, tidy
+from eegdx.pipeline.reading.faults import naming
+from eegdx.pipeline.reading.files import channel_files, require
 from eegdx.pipeline.reading.formats.arrays import channels_first, require_options
 from eegdx.pipeline.reading.labels import names_a_channel
 from eegdx.pipeline.reading.limits import MAX_TEXT_BYTES, check_extent
@@ -22,23 +25,13 @@ Line = tuple[int, str]  # its number in the file, and its text
 
 def read_text(path: Path, request: Request) -> Stored:
     """Read the picked channels. Empty cells become NaN."""
-    if path.stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(f"it is over the limit of {MAX_TEXT_BYTES:,} bytes. Export it as EDF.")
-    numbered = enumerate(decode(path.read_bytes()).splitlines(), start=1)
-    # A line of bare delimiters is a sample without values, which must not close up.
-    lines = [(number, text) for number, text in numbered if text.strip(" ")]
-    while lines and not lines[-1][1].strip(' \t,;|"'):
-        lines.pop()
-    if not lines:
-        raise InputError("it holds no numbers. Export it again.")
-    filled = [text for _, text in lines if text.strip(' \t,;|"')]
-    typical = filled[len(filled) // 2]
-    delimiter = _find_delimiter(typical)
-    header, body = _split_preamble(lines, delimiter, len(_cells(typical, delimiter)))
-    body = [line for line in body if line[1][0] not in "#%" or SPREADSHEET_ERROR.match(line[1])]
-    if not body:
-        raise InputError("it holds no numbers outside comments. Export it again.")
+    if path.is_dir():
+        return _read_channel_files(channel_files(path), request)
+    header, body, delimiter = _read_lines(path)
     width = len(_cells(body[0][1], delimiter))
+    is_series = 1 in (width, len(body)) and not any(map(names_a_channel, header))
+    if is_series and not names_a_channel(_cells(body[0][1][:100], delimiter)[0]):
+        return _split_series(_series(body, delimiter), request)
 
     first_cells = [_cells(text[:100], delimiter)[0] for _, text in body[:_PREAMBLE_LINES]]
     row_labels = any(names_a_channel(cell) for cell in first_cells)
@@ -60,6 +53,85 @@ def read_text(path: Path, request: Request) -> Stored:
     stated = (_UNIT_IN_LABEL.search(names[index]) for index in picks.indices)
     units = [match[1] if match else "" for match in stated]
     return Stored(np.ascontiguousarray(values), sfreq, picks, units)
+
+
+def _read_channel_files(labels: dict[Path, str], request: Request) -> Stored:
+    sfreq, names = require_options(request.settings, len(labels), list(labels.values()))
+    picks, rows = request.pick(names), {}
+    for file in (list(labels)[index] for index in picks.indices):
+        with naming(Path(file.name)):
+            _, body, delimiter = _read_lines(require(file))
+            rows[file.name] = _series(body, delimiter)
+        check_extent(len(picks.indices), len(rows[file.name]), sfreq)
+    shortest, longest = (pick(rows, key=lambda name: len(rows[name])) for pick in (min, max))
+    if len(rows[shortest]) < len(rows[longest]):
+        raise InputError(
+            f"{shortest} has {len(rows[shortest]):,} samples and {longest} has "
+            f"{len(rows[longest]):,}, so they may not line up. Copy or export them again."
+        )
+    return Stored(np.array(list(rows.values())), sfreq, picks, [""] * len(rows))
+
+
+def _series(body: list[Line], delimiter: str | None) -> np.ndarray:
+    """The values of one row, of one column, or of the column after a rising one of times."""
+    body = [(number, text.rstrip(" \t,;|") or "nan") for number, text in body]
+    width = len(_cells(body[0][1], delimiter))
+    table = _parse(body, delimiter, width, list(range(width)))
+    if 1 in table.shape:
+        return table.ravel()
+    if width == 2 and (np.diff(table[:, 0]) > 0).all():
+        return table[:, 1]
+    raise InputError(f"it has {width} columns, where one channel is expected. Export it again.")
+
+
+def _split_series(series: np.ndarray, request: Request) -> Stored:
+    """Channels from one series, which holds them one after another or sample by sample."""
+    sfreq, names = require_options(request.settings, None)
+    picks, n_channels = request.pick(names), len(names)
+    if len(series) % n_channels:
+        raise InputError(
+            f"its {len(series):,} values cannot be split into {n_channels} channels of one length. "
+            f"Name every channel with {argument('input.channel_names')}, also those not used."
+        )
+    check_extent(n_channels, len(series) // n_channels, sfreq)
+    in_turn, by_sample = series.reshape(n_channels, -1), series.reshape(-1, n_channels).T
+    values, how = in_turn, "the channels one after another"
+    if n_channels > 1 and _is_interleaved(series, n_channels):
+        values, how = by_sample, "all channels of one sample, then of the next"
+    notes = [f"its one series of values is read as {how}"] if n_channels > 1 else []
+    return Stored(values[list(picks.indices)], sfreq, picks, [""] * len(picks.indices), notes=notes)
+
+
+def _is_interleaved(series: np.ndarray, n_channels: int) -> bool:
+    """If so, a value is nearer to its channel's next one than to its neighbour in the file."""
+    series = np.nan_to_num(series)
+    to_neighbour, to_next = (np.abs(series[lag:] - series[:-lag]) for lag in (1, n_channels))
+    if len(series) < 100 * n_channels or to_next.mean() >= to_neighbour.mean():
+        return False
+    # A rhythm may have that period too, but its steps do not depend on their place in the period.
+    steps = to_neighbour[n_channels - 1 :].reshape(-1, n_channels).mean(axis=0)
+    return bool(n_channels == 2 or steps.max() > 1.3 * steps.min())
+
+
+def _read_lines(path: Path) -> tuple[list[str], list[Line], str | None]:
+    """A file's column names if it has any, its lines of samples, and their delimiter."""
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"it is over the limit of {MAX_TEXT_BYTES:,} bytes. Export it as EDF.")
+    numbered = enumerate(decode(path.read_bytes()).splitlines(), start=1)
+    # A line of bare delimiters is a sample without values, which must not close up.
+    lines = [(number, text) for number, text in numbered if text.strip(" ")]
+    while lines and not lines[-1][1].strip(' \t,;|"'):
+        lines.pop()
+    if not lines:
+        raise InputError("it holds no numbers. Export it again.")
+    filled = [text for _, text in lines if text.strip(' \t,;|"')]
+    typical = filled[len(filled) // 2]
+    delimiter = _find_delimiter(typical)
+    header, body = _split_preamble(lines, delimiter, len(_cells(typical, delimiter)))
+    body = [line for line in body if line[1][0] not in "#%" or SPREADSHEET_ERROR.match(line[1])]
+    if not body:
+        raise InputError("it holds no numbers outside comments. Export it again.")
+    return header, body, delimiter
 
 
 def _find_delimiter(line: str) -> str | None:
