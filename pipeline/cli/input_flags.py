@@ -34,6 +34,25 @@ file_flags = together(
         "--mat-variable", "input.mat_variable", "MATLAB variable with the EEG.", metavar="NAME"
     ),
     setting_flag(
+        "--event-map",
+        "input.event_map",
+        "Meaning of event texts: eyes-open, eyes-closed, sleep, awake, hyperventilation, photic, "
+        "bad, boundary or ignore.",
+        metavar='"S 2=eyes-open,..."',
+    ),
+    setting_flag(
+        "--sleep",
+        "input.sleep",
+        "Marked sleep and drowsiness.  [default: exclude]",
+        type=click.Choice(["exclude", "keep"]),
+    ),
+    setting_flag(
+        "--artefact-marks",
+        "input.artefact_marks",
+        "Notes such as Move and swallowing.  [default: exclude]",
+        type=click.Choice(["exclude", "keep"]),
+    ),
+    setting_flag(
         "--activation",
         "input.activation",
         "Marked hyperventilation and photic stimulation.  [default: exclude]",
@@ -49,7 +68,7 @@ file_flags = together(
     setting_flag(
         "--eyes",
         "input.eyes",
-        "Files to use of a person who has both states.  [default: closed]",
+        "Files and marked segments to use of a person who has both states.  [default: closed]",
         type=click.Choice(["closed", "open", "all"]),
     ),
     setting_flag(
@@ -78,12 +97,6 @@ file_flags = together(
         'What file names say, as in "{diagnosis} S{subject} {eyes}"; also {session}, {site}, * '
         "and folders.",
         metavar="PATTERN",
-    ),
-    setting_flag(
-        "--text-suffix",
-        "input.text_suffix",
-        "Read files with this ending as text recordings.",
-        metavar=".eea",
     ),
     setting_flag("--encoding", "input.encoding", "Code page of a table.", metavar="cp1250|..."),
 )

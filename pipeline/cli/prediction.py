@@ -10,6 +10,7 @@ from eegdx.pipeline.cli import flags as shared
 from eegdx.pipeline.cli.flags import PATH, open_run, recipe_from, settings_from, workers_from
 from eegdx.pipeline.cli.input_flags import file_flags
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.workers.startup import quick_imports
 
 NOTICE = "For research use only. eegdx is not a medical device, and this is not a diagnosis."
 OTHER_SITE = (
@@ -110,8 +111,9 @@ def predict(saved: Path, data: tuple[Path, ...], out: Path, **flags: Any) -> Non
     MODEL is a folder, or ds004504-ad-cn, which comes with eegdx.
     For research use only: eegdx is not a medical device.
     """
-    from eegdx.pipeline.cli.tables import show_table
-    from eegdx.pipeline.prediction import predicting
+    with quick_imports():
+        from eegdx.pipeline.cli.tables import show_table
+        from eegdx.pipeline.prediction import predicting
 
     own = {name: flags[name] for name in ("level", "same_site", "age", "sex")}
     table = predicting.predict(saved, data, out=out, **own, **_arguments(flags))

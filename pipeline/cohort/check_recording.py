@@ -11,6 +11,7 @@ from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.model import Recording
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import NEWER_NAMES
+from eegdx.pipeline.reading.rest import RestState
 from eegdx.pipeline.reading.settings import InputSettings
 
 
@@ -50,6 +51,14 @@ class RecordingFinding:
     notes: list[str] = field(default_factory=list)  # what reading corrected or marked
     models: list[str] = field(default_factory=list)  # those that it is long enough for
     cohort: Path | None = None  # the path that it was listed under
+    rest: RestState = field(default_factory=RestState)
+    # For each text, its "count", its "meaning" and whether it "ends" that. Shown, never stored.
+    events: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def looks_eyes_open(self) -> bool | None:
+        """Whether it has the blinks of open eyes; None where that cannot be judged."""
+        return self.rest.looks_eyes_open
 
     def refuse(self, reason: str) -> None:
         """Record why the recording would be left out."""
@@ -58,7 +67,10 @@ class RecordingFinding:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as JSON types."""
-        return vars(self) | {
+        return {name: value for name, value in vars(self).items() if name != "rest"} | {
+            **self.rest.model_dump(include={"blinks_per_minute", "left_out_s"}),
+            "looks_eyes_open": self.looks_eyes_open,
+            "eyes": self.rest.eyes,
             "file": self.file and str(self.file),
             "cohort": self.cohort and str(self.cohort),
         }
@@ -81,7 +93,6 @@ def check_recording(
     from eegdx.pipeline.cleaning.chain import screen
     from eegdx.pipeline.cleaning.working_copy import WorkingCopy
     from eegdx.pipeline.cohort.loading import load_recording
-    from eegdx.pipeline.reading.spans import EYES_OPEN
 
     finding = RecordingFinding(recording.subject, recording.diagnosis, recording.file)
     try:
@@ -93,7 +104,11 @@ def check_recording(
     finding.sfreq = sfreq = float(raw.info["sfreq"])
     finding.duration_s = float(raw.n_times / sfreq)
     finding.channels = [name for name in settings.channels if name in raw.ch_names]
-    finding.reference = loaded.reference
+    finding.reference, finding.rest = loaded.reference, loaded.rest
+    finding.events = {
+        text: {"count": event.occurrences, "meaning": event.meaning, "ends": event.ends}
+        for text, event in loaded.events.items()
+    }
 
     eeg = WorkingCopy.from_raw(raw, channels)
     refusal = None
@@ -119,12 +134,9 @@ def check_recording(
             length = (
                 f"the longest unbroken stretch of its {finding.duration_s:.1f} s is {longest:.1f} s"
             )
+        if loaded.rest.left_out_s:
+            length += f" after leaving out {', '.join(loaded.rest.left_out_s)}"
         finding.refuse(f"too short: {length}, and one window needs {min(least).seconds:g} s")
-    if EYES_OPEN in raw.annotations.description and not cleaning.eyes_closed_only:
-        finding.notes.append(
-            "segments marked as eyes open are used too; "
-            f"{setting('cleaning.eyes_closed_only', True)} leaves them out"
-        )
     flat = [name for name, cause in eeg.bad.items() if cause == "flat"]
     if len(flat) == 1 and loaded.reference in ("unknown", "common"):
         finding.notes.append(

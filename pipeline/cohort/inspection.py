@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cohort.check_recording import (
     RecordingFinding,
@@ -19,6 +20,7 @@ from eegdx.pipeline.cohort.duplicates import copies_to_leave_out, find_duplicate
 from eegdx.pipeline.cohort.listing import read_cohorts
 from eegdx.pipeline.cohort.model import Cohort, Recording
 from eegdx.pipeline.cohort.overview import render
+from eegdx.pipeline.cohort.rest_warnings import rest_warnings
 from eegdx.pipeline.reading.settings import InputSettings
 
 PathName = str | os.PathLike[str]
@@ -38,12 +40,15 @@ class Inspection:
         The models that each recording's length was checked for.
     sites : dict
         For several cohorts, the 10-20 channels that most recordings of each have, by its source.
+    warnings : tuple of str
+        About the recordings as a whole, such as classes that differ in eye state.
     """
 
     cohorts: tuple[Cohort, ...]
     findings: tuple[RecordingFinding, ...]
     models: tuple[str, ...] = ()
     sites: dict[Path, tuple[str, ...]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @property
     def left_out(self) -> list[RecordingFinding]:
@@ -54,13 +59,14 @@ class Inspection:
         """A JSON list with an object per finding."""
         notes = {cohort.source: cohort.notes for cohort in self.cohorts}
         items = [
-            item.as_dict() | {"cohort_notes": notes.get(item.cohort or Path(), ())}
+            item.as_dict()
+            | {"cohort_notes": [*notes.get(item.cohort or Path(), ()), *self.warnings]}
             for item in self.findings
         ]
         return json.dumps(items, indent=1)
 
     def __rich_console__(self, *_: Any) -> Iterator[Any]:
-        return render(self.cohorts, self.findings, self.models, self.sites)
+        return render(self.cohorts, self.findings, self.models, self.sites, self.warnings)
 
 
 def inspect_data(
@@ -134,7 +140,20 @@ def inspect_data(
         for cohort in cohorts
         for item in cohort.exclusions
     ]
-    return Inspection(cohorts, tuple(findings), tuple(needs), usual)
+    warnings = (
+        *rest_warnings([(item, item.rest) for item in findings if item.usable]),
+        *_unused_keys(settings, findings),
+    )
+    return Inspection(cohorts, tuple(findings), tuple(needs), usual, warnings)
+
+
+def _unused_keys(settings: InputSettings, findings: list[RecordingFinding]) -> Iterator[str]:
+    from eegdx.pipeline.reading.meanings import key_for
+
+    texts = {text for item in findings for text in item.events}
+    used = {key_for(text, settings.event_map) for text in texts}
+    if unused := [repr(key) for key in settings.event_map if key not in used]:
+        yield f"{argument('input.event_map')}: no event has the text {', '.join(unused)}."
 
 
 def _mark_copies(

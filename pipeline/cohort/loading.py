@@ -3,21 +3,29 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from mne.io import BaseRaw
 
+from eegdx.classifiers.arguments import argument
+from eegdx.pipeline.cohort.bids_events import read_bids_events
+from eegdx.pipeline.cohort.channel_table import RequestWithNames, apply_channel_table, narrow_band
 from eegdx.pipeline.cohort.layouts import caueeg, geneeg
 from eegdx.pipeline.cohort.model import Cohort, Recording
 from eegdx.pipeline.cohort.sidecars import read_tsv
 from eegdx.pipeline.cohort.signature import signal_signature
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.blinks import blinks_per_minute
 from eegdx.pipeline.reading.caps import to_head_axes
 from eegdx.pipeline.reading.decoding import is_blank, parse_number
+from eegdx.pipeline.reading.events import EventSummary, summarise_events
+from eegdx.pipeline.reading.marked_time import choose_rest
+from eegdx.pipeline.reading.meanings import senses_of
 from eegdx.pipeline.reading.recording import read_stored, to_raw
 from eegdx.pipeline.reading.reference import reference_channel
+from eegdx.pipeline.reading.rest import MOST_BLINKS_PER_MINUTE, RestState
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.spans import BOUNDARY
 from eegdx.pipeline.reading.stored import Event, Picked, Request, Stored
@@ -39,6 +47,10 @@ class LoadedRecording:
         Its signature, by which a copy under another name is found.
     unit_overridden : bool
         The file states a unit, but only another one fits its amplitudes.
+    rest : RestState
+        Its eye state, and how much is marked as something other than rest.
+    events : dict
+        The count and meaning of each event text. These may hold names, and are never stored.
     """
 
     raw: BaseRaw
@@ -46,6 +58,8 @@ class LoadedRecording:
     reference: str
     fingerprint: str
     unit_overridden: bool
+    rest: RestState = field(default_factory=RestState)
+    events: dict[str, EventSummary] = field(default_factory=dict)
 
 
 def load_recording(recording: Recording, settings: InputSettings | None = None) -> LoadedRecording:
@@ -70,21 +84,42 @@ def load_recording(recording: Recording, settings: InputSettings | None = None) 
     settings = settings or InputSettings()
     request = _request(recording, settings, keep_extras=True)
     stored = read_stored(recording.file, request, _format(recording))
+    descriptions: dict[str, str] = {}
     if recording.layout == "caueeg":
         _add_caueeg_events(stored, recording.events_file)
     elif recording.events_file:
-        stored.events += _read_bids_events(recording.events_file)
+        events, descriptions = read_bids_events(recording.events_file, recording.levels_file)
+        stored.events += events
     if recording.channels_file:
-        _apply_channels_table(stored, read_tsv(recording.channels_file), request)
+        apply_channel_table(stored, read_tsv(recording.channels_file), request)
     if recording.epoch_s is not None:
         _add_epoch_boundaries(stored, recording.epoch_s)
     stored.line_freq = recording.line_freq or stored.line_freq
-    _narrow_band(stored, recording.highpass, recording.lowpass)
-    raw = to_raw(stored, settings)
+    narrow_band(stored, recording.highpass, recording.lowpass)
+    senses = senses_of(stored.events, settings.event_map, descriptions)
+    spans, rest = choose_rest(stored, settings, senses, recording.eyes)
+    if recording.discontinuous and not any(span.text == BOUNDARY for span in spans):
+        stored.notes.append(
+            "its sidecar calls it discontinuous, but no event marks a join; name that event with "
+            f"{argument('input.event_map', 'TEXT=boundary')}"
+        )
+    raw = to_raw(stored, settings, spans)
+    if not recording.already_cleaned:
+        rest = rest.model_copy(update={"blinks_per_minute": blinks_per_minute(raw)})
+    if rest.eyes == "looks-open":
+        stored.notes.append(
+            f"it looks like eyes open, with over {MOST_BLINKS_PER_MINUTE} blinks a minute"
+        )
     names = stored.picks.names[: stored.picks.n_eeg]
     signature = signal_signature(stored.eeg, stored.sfreq, names)
     return LoadedRecording(
-        raw, stored.notes, stored.picks.reference, signature, stored.unit_overridden
+        raw,
+        stored.notes,
+        stored.picks.reference,
+        signature,
+        stored.unit_overridden,
+        rest,
+        summarise_events(stored.events, senses),
     )
 
 
@@ -169,11 +204,12 @@ def _request(recording: Recording, settings: InputSettings, *, keep_extras: bool
     rows = read_tsv(recording.channels_file) if recording.channels_file else []
     against = Counter(row.get("reference", "") for row in rows).most_common(1)
     listed = against[0][0] if against and not is_blank(against[0][0]) else ""
-    return Request(
+    return RequestWithNames(
         settings,
         keep_extras,
         positions=_positions(recording),
         reference=recording.reference or listed,
+        listed=tuple(row.get("name", "") for row in rows),
     )
 
 
@@ -202,42 +238,9 @@ def _add_epoch_boundaries(stored: Stored, epoch_s: float) -> None:
     stored.notes.append(f"epoched, by its sidecar: pieces of {length / stored.sfreq:g} s")
 
 
-def _narrow_band(stored: Stored, highpass: float | None, lowpass: float | None) -> None:
-    stored.highpass = max(filter(None, (stored.highpass, highpass)), default=None)
-    stored.lowpass = min(filter(None, (stored.lowpass, lowpass)), default=None)
-
-
 def _add_caueeg_events(stored: Stored, path: Path | None) -> None:
     if path is None:
         stored.notes.append("it has no event file, so pauses and eye state are unknown")
         return
     duration = stored.values.shape[1] / stored.sfreq
     stored.events += [Event(onset, 0.0, text) for onset, text in caueeg.read_events(path, duration)]
-
-
-def _read_bids_events(path: Path) -> list[Event]:
-    return [
-        Event(onset, parse_number(row.get("duration", "")) or 0.0, text)
-        for row in read_tsv(path)
-        if (onset := parse_number(row.get("onset", ""))) is not None
-        for text in {
-            row.get(column, "") for column in ("trial_type", "value", "type", "event_type", "label")
-        }
-    ]
-
-
-def _apply_channels_table(stored: Stored, rows: list[dict[str, str]], request: Request) -> None:
-    """Take over the bad channels and the filters of a channels.tsv."""
-    try:
-        picks = replace(request, keep_extras=False).pick([row.get("name", "") for row in rows])
-    except InputError:  # it names none of the channels in use
-        return
-    for name, index in zip(picks.names, picks.indices, strict=True):
-        row = rows[index]
-        if row.get("status", "").strip().lower() == "bad":
-            stored.bads.append(name)
-        low, high = (parse_number(row.get(key, "")) for key in ("low_cutoff", "high_cutoff"))
-        # Data sets fill these two columns either way round.
-        _narrow_band(
-            stored, *(sorted((low, high)) if low is not None and high is not None else (low, high))
-        )

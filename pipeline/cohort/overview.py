@@ -26,6 +26,7 @@ _KINDS = {
     "recordings": "recordings without diagnoses",
 }
 _MOST_ROWS = 30  # beyond this, only the recordings with problems get a row
+_MOST_EVENTS = 100  # distinct texts, with a meaning and without one
 
 
 def render(
@@ -33,6 +34,7 @@ def render(
     findings: Sequence[RecordingFinding],
     models: Sequence[str],
     usual_channels: Mapping[Path, tuple[str, ...]],
+    warnings: Sequence[str],
 ) -> Iterator[RenderableType]:
     """Yield the parts of the overview, the summary last so that it stays on the screen."""
     for cohort in cohorts:
@@ -50,14 +52,15 @@ def render(
 
     if not any(cohort.chosen_by_eye_state for cohort in cohorts):
         yield _plain(
-            "- Eyes count as closed unless a file's name says otherwise "
+            "- Eyes count as closed unless a name or a mark says otherwise "
             f"({argument('input.eyes')})."
         )
 
     name = _namer(findings)
     if shown := [item for item in findings if len(findings) <= _MOST_ROWS or item.problems]:
-        headings = ["Recording", "Class", "Hz", "Seconds", "Channels", "Used"]
+        headings = ["Recording", "Class", "Hz", "Seconds", "Channels", "Eyes", "Used"]
         yield _table(headings, ([name(item), *_row(item)] for item in shown))
+    yield from _events(findings)
     problems = ((name(f), _without_path(text, f)) for f in findings for text in f.problems)
     yield from _remarks("Problems", "yellow", problems)
     yield from _remarks("Notes", "", ((name(f), text) for f in findings for text in f.notes))
@@ -67,6 +70,8 @@ def render(
         yield from _side_by_side(findings, usual_channels)
     headings = ["Class", "Subjects", "Recordings", "Minutes", "Left out"]
     yield _table(headings, _class_rows(findings))
+    yield from _left_out(findings)
+    yield from (_plain(text, "yellow") for text in warnings)
     yield _summary(findings)
 
 
@@ -78,7 +83,7 @@ def _plain(text: str, style: str = "") -> Text:
 def _table(headings: list[str], rows: Iterable[list[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     for heading in headings:
-        is_text = heading in ("Recording", "Class", "Cohort", "Used")
+        is_text = heading in ("Recording", "Class", "Cohort", "Eyes", "Used", "Event", "Meaning")
         table.add_column(_plain(heading), justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(_plain, row))
@@ -104,10 +109,43 @@ def _without_path(text: str, item: RecordingFinding) -> str:
 
 
 def _row(item: RecordingFinding) -> list[str]:
-    signal = ["", "", ""]
+    signal = ["", "", "", ""]
     if item.sfreq:
         signal = [f"{item.sfreq:g}", f"{item.duration_s:.1f}", str(len(item.channels))]
+        signal.append("" if item.rest.eyes == "unknown" else item.rest.eyes)
     return [item.diagnosis or "", *signal, "yes" if item.usable else "NO"]
+
+
+def _events(findings: Sequence[RecordingFinding]) -> Iterator[RenderableType]:
+    """Each distinct text with what it was taken to mean, the commonest first."""
+    counts: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for item in findings:
+        for text, event in item.events.items():
+            meaning = event["meaning"] or "none"
+            counts[text, f"end of {meaning}" if event["ends"] else meaning].append(event["count"])
+    if not counts:
+        return
+    ordered = sorted(counts, key=lambda key: (-sum(counts[key]), key))
+    known = [key for key in ordered if key[1] != "none"][:_MOST_EVENTS]
+    shown = known + [key for key in ordered if key[1] == "none"][:_MOST_EVENTS]
+    rows = ([key[0], str(sum(counts[key])), str(len(counts[key])), key[1]] for key in shown)
+    yield _table(["Event", "Count", "Recordings", "Meaning"], rows)
+    if hidden := len(counts) - len(shown):
+        yield _plain(f"{hidden} rarer texts are listed only with {argument('json', True)}.")
+    yield _plain(f"{argument('input.event_map', 'TEXT=bad,...')} gives or changes a meaning.")
+
+
+def _left_out(findings: Sequence[RecordingFinding]) -> Iterator[Text]:
+    seconds = defaultdict(list)
+    for item in findings:
+        for reason, own in item.rest.left_out_s.items():
+            seconds[reason].append(own)
+    if seconds:
+        parts = (
+            f"{reason} {sum(own):.0f} s (in {len(own)} of {len(findings)})"
+            for reason, own in seconds.items()
+        )
+        yield _plain(f"Left out as marked: {', '.join(parts)}.")
 
 
 def _remarks(title: str, style: str, remarks: Iterable[tuple[str, str]]) -> Iterator[Text]:

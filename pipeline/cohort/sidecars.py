@@ -67,7 +67,13 @@ class Sidecars:
             description.exists() and self._read(description).get("DatasetType") == "derivative"
         )
         uncleaned = re.fullmatch(UNCLEANED_STAGE, stage_of(file))
-        joined = str(own.get("RecordingType")).lower() == "epoched"
+        kind = str(own.get("RecordingType")).strip().lower()
+        joined = kind == "epoched"
+        described = [
+            path
+            for path in self._applying(folders, names, "events.json")
+            if any(isinstance(v, dict) and "Levels" in v for v in self._read(path).values())
+        ]
         filters = {key: own.get(key) for key in ("HardwareFilters", "SoftwareFilters")}
         electrodes = self._nearest(folders, names, "electrodes.tsv")
         space = entities(electrodes) if electrodes else {}
@@ -86,6 +92,8 @@ class Sidecars:
             "line_freq": max(parse_number(str(mains)) or 0, 0) or None,
             "reference": reference if isinstance(reference, str) and reference != "n/a" else None,
             "events_file": self._nearest(folders, names, "events.tsv"),
+            "levels_file": next(reversed(described), None),
+            "discontinuous": kind == "discontinuous",
             "channels_file": self._nearest(folders, names, "channels.tsv"),
             "electrodes_file": electrodes,
             "coordinate_system": str(system) if system else space.get("space"),

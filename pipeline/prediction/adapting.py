@@ -12,7 +12,7 @@ from eegdx.pipeline.cohort.duplicates import find_duplicates
 from eegdx.pipeline.cohort.signature import shortened
 from eegdx.pipeline.cohort.tasks import CONTROL
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.prediction.answer import is_eeg
+from eegdx.pipeline.prediction.answer import eye_objections, is_eeg
 from eegdx.pipeline.prediction.card import MODEL_FORMAT, ControlScores, ModelCard, Site
 from eegdx.pipeline.prediction.conformal import calibrated, margins
 from eegdx.pipeline.prediction.prepare import (
@@ -179,6 +179,7 @@ def _healthy(path: Path, people: list[Person]) -> list[Person]:
 def _is_usable(card: ModelCard, item: Prepared) -> bool:
     # Another gain or spectrum is what adaptation is for, but not channels that show no scalp.
     faults = item.faults or ([] if is_eeg(card, item) else [Remark(POOR, NO_SCALP)])
+    faults = faults + eye_objections(card, item)
     if faults:
         warn(f"Left out {item.recording.file}: {'; '.join(map(str, faults))}")
     return not faults
@@ -192,6 +193,8 @@ def _caveats(card: ModelCard, controls: list[list[Prepared]]) -> Iterable[str]:
         found = card.site.screen.objections(item.profile, card.channels, short=item.short)
         if found:
             yield f"{item.recording.file} was used, but {'; '.join(found)}."
+        if item.rest.eyes == "looks-open" and not card.knows_open_eyes:
+            yield f"{item.recording.file} was used, but its blinks suggest eyes open."
         if item.used_to_train:
             yield (
                 f"{item.recording.file} was used to train the model, which scores it better than "

@@ -17,6 +17,10 @@ from eegdx.pipeline.validation.adaptation import shifted
 # cannot span their own population.
 AGE_MARGIN_YEARS = 5
 OUTSIDE_AGES = "outside the training ages"
+EYES_OPEN = Remark(
+    "eyes open",
+    "it is named or marked so, which can pass for dementia, and the model knows only closed eyes",
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,12 @@ class Answer:
         return any(item.used_to_train for item in self.recordings)
 
     @property
+    def eyes(self) -> str:
+        """The state in the recordings that count, the most worrying one first."""
+        states = {item.rest.eyes for item in self.used or self.recordings}
+        return next(x for x in ("open", "looks-open", "unknown", "closed") if x in states)
+
+    @property
     def reason(self) -> str:
         return "; ".join(map(str, self.reasons))
 
@@ -75,12 +85,15 @@ def answer_for(
 ) -> Answer:
     """Return the answer for the recordings of one person."""
     card, classes = model.card, model.classes
-    unlike = [_screened(card, item) for item in recordings]
+    screened = [_screened(card, item) for item in recordings]
+    unlike = [eye_objections(card, x) + own for x, own in zip(recordings, screened, strict=True)]
     objections = [item.faults + found for item, found in zip(recordings, unlike, strict=True)]
     used = [item for item, found in zip(recordings, objections, strict=True) if not found]
     reasons = [] if used else [text for found in objections for text in found]
     ages = _age_objections(card, (item.recording.age for item in recordings))
     covered = not ages and (bool(used) or not any(unlike))
+    if not used:  # open eyes withhold the answer, but not the probabilities
+        used = [x for x, own in zip(recordings, screened, strict=True) if not x.faults + own]
     if not used and model.portable:
         # Such a model still ranks recordings of another amplifier, but not what is no EEG at all.
         used = [x for x in recordings if not x.faults and (x.short or is_eeg(card, x))]
@@ -128,6 +141,11 @@ def allowance(card: ModelCard, same_site: bool) -> float:
 def is_eeg(card: ModelCard, item: Prepared) -> bool:
     """Say whether a recording's channels show a scalp, whatever its gain and spectrum."""
     return bool(item.profile and not card.screen.shows_no_scalp(item.profile, card.channels))
+
+
+def eye_objections(card: ModelCard, item: Prepared) -> list[Remark]:
+    """Object to open eyes, unless the model was trained on such."""
+    return [EYES_OPEN] if item.rest.eyes == "open" and not card.knows_open_eyes else []
 
 
 def _screened(card: ModelCard, item: Prepared) -> list[Remark]:

@@ -10,6 +10,7 @@ from eegdx.pipeline.prediction.profile import Group, Norms
 from eegdx.pipeline.prediction.screen import Screen
 
 MODEL_FORMAT = 2
+FAIR_SHARE = 0.2
 
 
 class _Record(BaseModel):
@@ -107,6 +108,7 @@ class ModelCard(_Record):
     about, results : a shipped model's origin, and what it did at each site.
     training_signatures : by which a training recording is known again; sorted, and with no id or
         class. Empty in a model that was saved before version 0.3.
+    open_eyes_share : of the training recordings' time, named or marked so; None in formats 1 and 2.
     """
 
     format_version: int = MODEL_FORMAT
@@ -145,6 +147,18 @@ class ModelCard(_Record):
     about: str = ""
     results: tuple[SiteResult, ...] = ()
     training_signatures: tuple[str, ...] = ()
+    open_eyes_share: float | None = None
+
+    @property
+    def knows_open_eyes(self) -> bool:
+        """Whether a fair part of its training signal had open eyes."""
+        if self.open_eyes_share is None:
+            return self.reading.get("eyes", "closed") != "closed"
+        return self.open_eyes_share >= FAIR_SHARE or self.reading.get("eyes") == "open"
+
+    @property
+    def knows_closed_eyes(self) -> bool:
+        return 1 - (self.open_eyes_share or 0) >= FAIR_SHARE
 
     @property
     def inverse_temperature(self) -> float:

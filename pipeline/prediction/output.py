@@ -35,6 +35,7 @@ def answer_table(card: ModelCard, answers: list[Answer], same_site: bool) -> pd.
             "gave_centre": answer.used_to_adapt,
             "notice": "; ".join(map(str, _notices(card, answer, site))),
             "used_to_train": answer.used_to_train,
+            "eyes": answer.eyes,
         }
         for answer in answers
     )
@@ -78,6 +79,7 @@ def _notices(card: ModelCard, answer: Answer, site: str) -> Iterator[Remark]:
         yield Remark("used to train the model", "this recording is no test of it")
     if answer.used_to_adapt:
         yield Remark("used to adapt the model", "this recording is no test of it")
+    yield from _rest_notices(card, answer)
     if site == "other":
         yield Remark("not adapted", f"the threshold belongs to another site ({card.cohort})")
     if answer.short:
@@ -86,6 +88,27 @@ def _notices(card: ModelCard, answer: Answer, site: str) -> Iterator[Remark]:
     present = {name for item in answer.used if item.quality for name in item.quality.channels}
     if present and (lacking := [name for name in card.channels if name not in present]):
         yield Remark(f"without {', '.join(lacking)}")
+
+
+def _rest_notices(card: ModelCard, answer: Answer) -> Iterator[Remark]:
+    states = [item.rest for item in answer.used or answer.recordings]
+    if answer.eyes == "looks-open" and not card.knows_open_eyes:
+        rate = max(state.blinks_per_minute or 0 for state in states)
+        detail = f"{rate:.0f} blinks a minute. Open eyes can pass for dementia"
+        yield Remark("looks like eyes open", detail)
+    if answer.eyes != "open" and not card.knows_closed_eyes:
+        yield Remark("trained on eyes open", "this recording is not named or marked so")
+    if left_out := _marked_seconds([state.left_out_s for state in states]):
+        yield Remark("left out as marked", left_out)
+    if kept := _marked_seconds([state.kept_s for state in states]):
+        if any("sleep" in state.kept_s for state in states):
+            kept += f" ({argument('input.sleep', 'exclude')} leaves the sleep out)"
+        yield Remark("used although marked", kept)
+
+
+def _marked_seconds(each: list[dict[str, float]]) -> str:
+    reasons = dict.fromkeys(reason for own in each for reason in own)
+    return ", ".join(f"{sum(own.get(x, 0) for own in each):.0f} s of {x}" for x in reasons)
 
 
 def _recordings(answer: Answer) -> Iterator[dict[str, Any]]:

@@ -75,7 +75,7 @@ def predict(
     -------
     DataFrame
         A row per person, with ``file, predicted, p_<class>..., abstained, reason, subject,
-        possible, leans, site, usable_s, short, gave_centre, notice, used_to_train``.
+        possible, leans, site, usable_s, short, gave_centre, notice, used_to_train, eyes``.
         ``gave_centre`` says that the recording was used to adapt the model.
 
     Examples

@@ -26,6 +26,7 @@ from eegdx.pipeline.errors import InputError, failures_named, without_file
 from eegdx.pipeline.prediction.excerpt import typical_excerpt
 from eegdx.pipeline.prediction.profile import FREQUENCIES_HZ, PIECE_S, Profile, profile_of
 from eegdx.pipeline.prediction.saved import SavedModel
+from eegdx.pipeline.reading.rest import RestState
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.units import ImplausibleSignal
 from eegdx.pipeline.stages.preprocess import report_exclusions
@@ -81,6 +82,7 @@ class Prepared:
     faults: list[Remark] = field(default_factory=list)
     signature: str = ""
     used_to_train: bool = False
+    rest: RestState = field(default_factory=RestState)
     quality: Quality | None = None
     profile: Profile | None = None
     excerpt: dict[str, Any] | None = None
@@ -132,7 +134,7 @@ def prepare_people(
         jobs = [_PreparationJob(recording, *shared) for person in batch for recording in person]
         title = f"Cleaning people {start + 1} to {start + len(batch)} of {len(people)}"
         job_bytes = cleaning_bytes(job.recording for job in jobs)
-        results = workers.map(_prepare, jobs, title, job_bytes=job_bytes)
+        results = workers.map(_prepare, jobs, title, job_bytes=job_bytes, single_job_here=True)
         known = among_known([item.signature for item, _ in results], model.card.training_signatures)
         for (item, _), used_to_train in zip(results, known, strict=True):
             item.used_to_train = used_to_train
@@ -183,6 +185,7 @@ def _extract(result: Prepared, job: _PreparationJob) -> RecordingInput:
     """Read, clean and cut a recording, and fill in ``result`` as far as that succeeds."""
     loaded = load_recording(job.recording, job.settings)
     result.readable, result.signature = True, loaded.fingerprint
+    result.rest = loaded.rest
     if loaded.unit_overridden:
         fault = (
             "its amplitudes do not fit the unit that the file states: "

@@ -1,16 +1,20 @@
-"""Stretches without signal: NaN, all channels standing still, and an amplifier at its rail."""
+"""Signal that was lost in storing: NaN, stillness, an amplifier at its rail, and coarse steps."""
 
 import numpy as np
 
-from eegdx.pipeline.reading.spans import runs
+from eegdx.pipeline.reading.spans import FLAT, NAN, runs
 from eegdx.pipeline.reading.stored import Event, Stored
-from eegdx.pipeline.reading.units import ImplausibleSignal
+from eegdx.pipeline.reading.units import ImplausibleSignal, typical_amplitude
 
 _MIN_STILL_S = 0.5
 _MIN_TAIL_S = 0.05
 _ABSURD = 1e30  # in any unit; such values count as NaN, since their squares overflow
 _MIN_RAIL_S = 1.0
 _LOWEST_RAIL_VOLTS = 150e-6  # above calibration pulses, and below any amplifier's range
+# Rounding adds white noise, which reaches the EEG's fast activity at about this share of its size.
+_COARSE_SHARE = 0.5
+_FINE_VOLTS = 2e-6
+_LEAST_CHANGING = 0.02  # of a channel's samples; fewer are jumps of a flat line, not steps
 
 
 def mark_dropouts(stored: Stored) -> None:
@@ -33,6 +37,24 @@ def note_saturation(stored: Stored) -> None:
         stored.notes.append(f"clipped at the amplifier's rail (saturated): {', '.join(saturated)}")
 
 
+def note_coarse_steps(stored: Stored) -> None:
+    """Name the channels, in volts, whose values lie on a grid nearly as coarse as the EEG."""
+    limit = max(_COARSE_SHARE * typical_amplitude(stored.eeg, stored.sfreq), _FINE_VOLTS)
+    sample = stored.eeg[:, :: max(1, stored.eeg.shape[1] // 5000)]
+    steps = {
+        name: np.diff(np.unique(row)).min()
+        for name, row in zip(stored.picks.names, sample, strict=False)
+        if np.count_nonzero(np.diff(row)) > max(_LEAST_CHANGING * len(row), 20)
+    }
+    if coarse := {name: step for name, step in steps.items() if step > limit}:
+        where = "" if len(coarse) == len(steps) else f" in {', '.join(coarse)}"
+        stored.notes.append(
+            f"its resolution is coarse: a step{where} is {max(coarse.values()) * 1e6:.3g} µV, so "
+            "rounding (quantisation) adds noise, above all to fast activity. Export it with a "
+            "narrower physical range or more bits"
+        )
+
+
 def _mark(stored: Stored, stretches: np.ndarray, text: str, cause: str) -> None:
     if len(stretches):
         seconds = stretches / stored.sfreq
@@ -52,7 +74,7 @@ def _replace_non_finite(stored: Stored) -> None:
     for row in np.flatnonzero(lost):
         stored.values[row] = 0
         stored.notes.append(f"{stored.picks.names[row]} is mostly NaN and counts as flat")
-    _mark(stored, runs(missing[~lost].any(axis=0) | everywhere), "BAD_nan", "with NaN")
+    _mark(stored, runs(missing[~lost].any(axis=0) | everywhere), NAN, "with NaN")
 
 
 def _trim_and_mark_stillness(stored: Stored) -> None:
@@ -72,4 +94,4 @@ def _trim_and_mark_stillness(stored: Stored) -> None:
             stored.notes.append(f"a tail of {seconds:.3g} s of zeros was trimmed")
             stretches = stretches[:-1]
     long = stretches[:, 1] - stretches[:, 0] >= _MIN_STILL_S * stored.sfreq
-    _mark(stored, stretches[long], "BAD_flat", "flat on all channels")
+    _mark(stored, stretches[long], FLAT, "flat on all channels")

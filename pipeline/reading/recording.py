@@ -1,8 +1,10 @@
 """Read one recording: its format's reader, then the steps that all formats share."""
 
+import io
 import os
 import re
 import warnings
+from contextlib import redirect_stdout
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -11,15 +13,21 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.reading.activation import HYPERVENTILATION, PHOTIC, exclude_activation
 from eegdx.pipeline.reading.archives import unpacked
 from eegdx.pipeline.reading.channels import EXTRAS, template_montage
-from eegdx.pipeline.reading.dropouts import mark_dropouts, note_saturation
-from eegdx.pipeline.reading.events import normalise_events
+from eegdx.pipeline.reading.dropouts import mark_dropouts, note_coarse_steps, note_saturation
 from eegdx.pipeline.reading.faults import naming, reading_as
-from eegdx.pipeline.reading.files import FORMATS, format_of, is_text, main_file, require, suffix_of
+from eegdx.pipeline.reading.files import (
+    FORMATS,
+    format_in,
+    format_of,
+    main_file,
+    require,
+    suffix_of,
+)
+from eegdx.pipeline.reading.marked_time import choose_rest
+from eegdx.pipeline.reading.meanings import senses_of
 from eegdx.pipeline.reading.reference import restore_reference
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.stored import Event, Request, Stored
@@ -77,7 +85,7 @@ def read_recording(
     -------
     mne.io.Raw
         The 10-20 channels found, in volts and in the order of `CHANNELS`, with positions.
-        Discontinuities and activation procedures are ``BAD_`` annotations.
+        Discontinuities, and what is marked as other than rest, are ``BAD_`` annotations.
         ``info["description"]`` gives the reference and whatever was corrected.
         Names, dates and free text are not kept.
 
@@ -96,43 +104,42 @@ def read_recording(
     ['O1', 'T3']
     """
     settings = InputSettings(**{**(settings.model_dump() if settings else {}), **overrides})
-    return to_raw(read_stored(Path(path), Request(settings, keep_extras)), settings)
+    stored = read_stored(Path(path), Request(settings, keep_extras))
+    events, _ = choose_rest(stored, settings, senses_of(stored.events, settings.event_map))
+    return to_raw(stored, settings, events)
 
 
 def read_stored(path: Path, request: Request, format_name: str | None = None) -> Stored:
     """The picked channels of a file: finite, without padding, and in volts."""
     path = main_file(path)
-    if is_text(path, request.settings.text_suffix):
-        format_name = "text"
     what = format_name or format_of(path) or "EEG"
     with reading_as(path, what), unpacked(require(path)) as file:
-        stored = _run_reader(require(file), request, format_name or format_of(file))
+        stored = _run_reader(require(file), request, format_name or format_in(file))
     stored.notes[:0] = stored.picks.notes
     with naming(path):
         with np.errstate(all="ignore"):
             mark_dropouts(stored)
             convert_to_volts(stored, request.settings.unit)
         note_saturation(stored)
+        note_coarse_steps(stored)
     return stored
 
 
 def _run_reader(path: Path, request: Request, format_name: str | None) -> Stored:
     if format_name is None:
-        as_text = argument("input.text_suffix", suffix_of(path) or ".")
         if suffix_of(path) in (".dat", ".fdt"):
             raise InputError(
-                "it holds samples, but its header file is not beside it. Copy it there; or, if "
-                f"the samples are text, give {as_text}"
+                "it holds samples, but its header file is not beside it. Copy it there."
             )
         raise InputError(
-            f"its format is not known. If it is text, give {as_text}; else export it as EDF, or "
-            f"as one of {' '.join(FORMATS)}"
+            f"its format is not known. Export it as EDF, or as one of {' '.join(FORMATS)}"
         )
     module, function = _READERS[format_name]
     read = getattr(import_module(f"eegdx.pipeline.reading.formats.{module}"), function)
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        stored: Stored = read(path, request)
+        with redirect_stdout(io.StringIO()):  # some libraries print what they pass over
+            stored: Stored = read(path, request)
     said = (str(item.message) for item in caught if item.category in (RuntimeWarning, UserWarning))
     for text in dict.fromkeys(" ".join(text.split()) for text in said):
         if not _HARMLESS.search(text):
@@ -141,10 +148,9 @@ def _run_reader(path: Path, request: Request, format_name: str | None) -> Stored
     return stored
 
 
-def to_raw(stored: Stored, settings: InputSettings) -> mne.io.BaseRaw:
+def to_raw(stored: Stored, settings: InputSettings, events: list[Event]) -> mne.io.BaseRaw:
     """Finish `stored` in place, with notes, and wrap its values as a Raw without copying them."""
     zero_channel = restore_reference(stored, settings)
-    events = _annotations(stored, settings)
     info = _info(stored.picks.names, stored.sfreq).copy()
     if settings.header_filters:
         _state_filters(stored, info)
@@ -169,24 +175,6 @@ def state_band(info: mne.Info, highpass: float, lowpass: float) -> None:
     if unlock := getattr(info, "_unlock", None):
         with unlock():
             info["highpass"], info["lowpass"] = highpass, lowpass
-
-
-def _annotations(stored: Stored, settings: InputSettings) -> list[Event]:
-    duration = stored.values.shape[1] / stored.sfreq
-    events = normalise_events(stored.events, duration)
-    option = argument("input.recovery_s", flag="--recovery")
-    recovery = f"the {settings.recovery_s:g} s after it ({option})"
-    names = {HYPERVENTILATION: f"hyperventilation with {recovery}", PHOTIC: "photic stimulation"}
-    found = [name for kind, name in names.items() if any(event.text == kind for event in events)]
-    if not found:
-        return events
-    if settings.activation == "keep":
-        stored.notes.append("marked hyperventilation or photic stimulation is kept, as asked")
-        return events
-    stored.notes.append(
-        f"left out: {', and '.join(found)}; {argument('input.activation', 'keep')} uses it as rest"
-    )
-    return exclude_activation(events, settings.recovery_s, duration)
 
 
 def _state_filters(stored: Stored, info: mne.Info) -> None:

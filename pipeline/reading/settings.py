@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import ConfigDict, Field, field_validator
 
@@ -16,6 +16,11 @@ REVISION_1_INPUT: dict[str, Any] = {
     "eyes": "all",
     "header_filters": False,
 }
+
+Meaning = Literal[
+    "eyes-open", "eyes-closed", "sleep", "awake", "hyperventilation", "photic", "bad", "boundary",
+    "ignore",
+]  # fmt: skip
 
 _NOT_EEG = re.compile(
     r"none|status|trig\w*|ref|gnd|cms|drl|[hvlr]?e[ocmkx]g\w*|[lr]pa|[lr]oc", re.I
@@ -58,7 +63,7 @@ class InputSettings(SignalSettings):
     recorded_reference : str
         The 10-20 channel that the files were recorded against, "auto" or "none".
     eyes : {"closed", "open", "all"}
-        The files to use of a person who has both eye states.
+        What to use where a person has both eye states, in several files or marked within one.
     cap : str
         A cap with numbered electrodes, such as "hydrocel-128" or "biosemi-64"; "positions" for
         the nearest electrodes; "auto"; or "none" to go by names alone.
@@ -79,8 +84,14 @@ class InputSettings(SignalSettings):
     name_pattern : str, optional
         What the names of files and folders say, as in ``"{diagnosis} S{subject} {eyes}"``.
         It may also hold ``{session}``, ``{site}``, ``*`` and ``/``.
-    text_suffix : str, optional
-        A further ending of recordings that are text, such as ".eea".
+    event_map : dict
+        The meaning of event texts, as in "S 2=eyes-open,Move=bad". ``*`` stands for any text.
+    sleep, artefact_marks : {"exclude", "keep"}
+        What becomes of marked sleep and drowsiness, and of notes such as "swallowing".
+    names_from : {"auto", "file", "sidecar"}
+        Whose channel names count where a file and its channels.tsv differ.
+    other_eyes : {"exclude", "keep"}
+        What becomes of segments marked with the other state than `eyes`, where enough remains.
 
     Examples
     --------
@@ -154,9 +165,9 @@ class InputSettings(SignalSettings):
         description="The 10-20 channel that the files are recorded against, or none; auto reads "
         "labels, header and sidecar.",
     )
-    eyes: Annotated[Literal["closed", "open", "all"], NO_EFFECT] = Field(
-        default="closed", description="Files to use of a person who has both eye states."
-    )
+    eyes: Annotated[
+        Literal["closed", "open", "all"], Effect(when=lambda s: s.other_eyes == "exclude")
+    ] = Field(default="closed", description="What to use of a person who has both eye states.")
     cap: str = Field(
         default="auto",
         description=f"Cap with numbered electrodes: {', '.join(CAPS)}, positions or none.",
@@ -190,9 +201,39 @@ class InputSettings(SignalSettings):
     name_pattern: Annotated[str | None, NO_EFFECT] = Field(
         default=None, description="What file names say: {diagnosis} S{subject} {eyes}"
     )
-    text_suffix: Annotated[str | None, Effect(before=None)] = Field(
-        default=None, description="A further ending of recordings that are text, such as .eea."
+    names_from: Annotated[Literal["auto", "file", "sidecar"], Effect(before="auto")] = Field(
+        default="auto", description="Whose channel names count where a channels.tsv differs."
     )
+    event_map: Annotated[dict[str, Meaning], Effect(before={})] = Field(
+        default_factory=dict, description="The meaning of event texts: S 2=eyes-open,Move=bad,..."
+    )
+    sleep: Annotated[Literal["exclude", "keep"], Effect(before="keep")] = Field(
+        default="exclude", description="What becomes of marked sleep and drowsiness."
+    )
+    artefact_marks: Annotated[Literal["exclude", "keep"], Effect(before="keep")] = Field(
+        default="exclude", description="What becomes of notes such as Move and swallowing."
+    )
+    other_eyes: Annotated[
+        Literal["exclude", "keep"], Effect(when=lambda s: s.eyes != "all", before="keep")
+    ] = Field(
+        default="exclude",
+        description="What becomes of segments marked with the other state than eyes.",
+    )
+
+    @field_validator("event_map", mode="before")
+    @classmethod
+    def _spell_meanings(cls, value: Any) -> Any:
+        value = cls._split_map(value)
+        if not isinstance(value, dict):
+            return value
+        spelt = {str(k): re.sub("[ _]", "-", str(v).strip().lower()) for k, v in value.items()}
+        for text, meaning in spelt.items():
+            if meaning not in get_args(Meaning):
+                raise ValueError(
+                    f"{value.get(text)!r} is no meaning for {text!r}; choose among "
+                    f"{' '.join(get_args(Meaning))}"
+                )
+        return spelt
 
     @field_validator("variables", mode="before")
     @classmethod
@@ -200,11 +241,6 @@ class InputSettings(SignalSettings):
         if not isinstance(value, str):
             return value
         return tuple(name.strip() for name in re.split("[,;]", value) if name.strip())
-
-    @field_validator("text_suffix")
-    @classmethod
-    def _spell_suffix(cls, suffix: str | None) -> str | None:
-        return suffix and "." + suffix.strip().lstrip("*.").lower()
 
     @field_validator("channel_names", "channels", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from eegdx.classifiers.catalogue import CATALOGUE, get_entry, installed_models
 from eegdx.classifiers.errors import ModelError, did_you_mean
 from eegdx.classifiers.selection import by_listed_name
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.recipes.limits import MAX_DEPTH, MAX_RECIPE_BYTES, check_values, parse_toml
 from eegdx.pipeline.recipes.schema import RECIPE_FORMAT, PublishedFigure, Recipe, parse_protocol
 
@@ -56,6 +57,10 @@ def load_recipe(source: str | Path) -> Recipe:
             f"{path}: recipe format {version} is newer than this eegdx reads "
             f"({RECIPE_FORMAT}). Upgrade eegdx."
         )
+    stated = content.get("input", {})
+    # An event map shows that the recipe was written with today's meanings in mind.
+    if version == 1 and isinstance(stated, dict) and "event_map" not in stated:
+        content["input"] = InputSettings.complete_stored(stated)
     return _validate({"name": path.stem, **content}, f"{path}: ")
 
 

@@ -9,7 +9,7 @@ from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.settings import InputSettings
 
-RECIPE_FORMAT = 1
+RECIPE_FORMAT = 2  # format 1 has other defaults: `InputSettings.former_defaults`
 
 
 class _Table(BaseModel):
