@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.options import Options, Runtime, checked_options
+from eegdx.classifiers.shared_options import SharedOptions
 
 if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
@@ -60,8 +61,22 @@ class ModelEntry:
     libraries: tuple[str, ...] = ()
 
     def configure(self, overrides: Mapping[str, Any] | None = None) -> Options:
-        """Return the model's settings with ``overrides`` applied and checked."""
-        return checked_options(self.name, self.options, {**self.preset, **(overrides or {})})
+        """Return the estimator's settings with ``overrides`` applied and checked."""
+        shared = self.shared_options(overrides).model_dump(exclude_unset=True)
+        given = {**self.preset, **(overrides or {}), **shared}
+        own = {k: v for k, v in given.items() if k not in shared or k in self.options.model_fields}
+        return checked_options(self.name, self.options, own)
+
+    def shared_options(self, overrides: Mapping[str, Any] | None = None) -> SharedOptions:
+        """Return those of ``overrides`` that every model takes."""
+        own = self.options.model_fields
+        # An entry may have an option of such a name that lists no names, as `channels=16`.
+        names = [
+            name
+            for name in SharedOptions.model_fields.keys() & (overrides or {}).keys()
+            if name not in own or isinstance(own[name].default, tuple)
+        ]
+        return checked_options(self.name, SharedOptions, {k: (overrides or {})[k] for k in names})
 
     def options_as_of(self, revision: int, stored: Mapping[str, Any]) -> dict[str, Any]:
         """Return options that a revision stored, with those that keep its behaviour today."""

@@ -1,28 +1,34 @@
 """Models as values: a user's estimator or network with the input that it takes."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Union
 
 from pydantic import Field
 
 from eegdx.classifiers.catalogue import get_entry
 from eegdx.classifiers.custom.code import PickledCode
 from eegdx.classifiers.custom.features import FunctionSpec
+from eegdx.classifiers.custom.loading import load_reference
 from eegdx.classifiers.entry import ModelEntry
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.inputs.table import is_table, table_spec
 from eegdx.classifiers.model_setup import ModelSetup
 from eegdx.classifiers.options import Options, Runtime, checked_options, options_in_key
+from eegdx.classifiers.shared_options import ChannelNames, VariableOptions, with_variables
 from eegdx.classifiers.training.options import TrainingOptions
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from eegdx.classifiers.base import Classifier
 
-Input = str | InputSpec | Callable[..., Any]
+Input = Union[str, Path, "pd.DataFrame", InputSpec, Callable[..., Any]]
 
 _USUAL_WINDOW_S = {
     **{"raw": 4, "hertz-bands": 4, "psd-map": 5, "function": 10},
@@ -36,14 +42,14 @@ class InputOptions(Options):
     step_s: float | None = Field(None, gt=0, description="Seconds from one window to the next")
     sfreq: float | None = Field(None, gt=0, description="Rate that the signal is brought to, in Hz")
     band: tuple[float, float] | None = Field(None, description="Band-pass edges, in Hz")
-    channels: tuple[str, ...] | None = Field(None, description="The 10-20 channels used, in order")
+    channels: ChannelNames | None = Field(None, description="The 10-20 channels used, in order")
 
 
-class EstimatorOptions(InputOptions):
+class EstimatorOptions(InputOptions, VariableOptions):
     balance: bool = Field(False, description="Weight classes, and the subjects of a class, equally")
 
 
-class ModuleOptions(InputOptions, TrainingOptions):
+class ModuleOptions(InputOptions, VariableOptions, TrainingOptions):
     scaling: Literal["z-score", "none"] = Field(
         "z-score", description="Of each channel of a signal, or each feature, on training rows"
     )
@@ -60,10 +66,11 @@ class Model:
     estimator : classifier
         Without ``predict_proba``, the softmax of its ``decision_function`` stands in, which ranks
         rightly but is not calibrated. Without either, ``predict`` gives probabilities of 0 and 1.
-    input : str or callable
+    input : str, callable, path or DataFrame
         ``"raw"`` for (windows, channels, samples) in µV. The name of another built-in input for
         its values as (windows, features). Or ``function(x, sfreq)``, which turns one recording's
-        (windows, channels, samples) in volts into (windows, features).
+        (windows, channels, samples) in volts into (windows, features), or its ``"lab.py:name"``.
+        Or a table with a ``subject`` column and numbers, a row per subject or per window.
     window_s : float, optional
         Length of a window in seconds; by default the usual one for that input.
     step_s : float, optional
@@ -73,7 +80,13 @@ class Model:
     band : (float, float), optional
         Edges in Hz of a band-pass that is applied first.
     channels : sequence of str, optional
-        The 10-20 channels to use, in order; by default all of the cohort's.
+        The 10-20 channels to use, in order; by default all of the cohort's. Fewer are taken
+        against their own average, so that nothing of another channel reaches the model.
+    covariates : sequence of str, optional
+        Variables of the cohort, such as ``"age"``, that are joined to the features. The results
+        then show them alone too.
+    adjust : sequence of str, optional
+        Variables that are regressed out of the features, on each fold's training subjects.
     balance : bool
         Whether to pass a ``sample_weight`` under which classes weigh alike, as do their subjects.
     summary, citation : str
@@ -96,6 +109,8 @@ class Model:
         sfreq: float | None = None,
         band: tuple[float, float] | None = None,
         channels: tuple[str, ...] | list[str] | None = None,
+        covariates: Sequence[str] | None = None,
+        adjust: Sequence[str] | None = None,
         balance: bool = False,
         summary: str = "",
         citation: str = "",
@@ -107,6 +122,7 @@ class Model:
             )
         window = {"window_s": window_s, "step_s": step_s, "sfreq": sfreq, "band": band}
         settings = {**window, "channels": channels, "balance": balance}
+        settings |= {"covariates": covariates or (), "adjust": adjust or ()}
         self._describe(estimator, input, EstimatorOptions, settings, summary, citation)
 
     @staticmethod
@@ -124,15 +140,16 @@ class Model:
         ----------
         build : callable
             ``build(row_shape, n_classes)`` returns a new ``torch.nn.Module`` that maps a batch
-            (rows, *row_shape) to (rows, n_classes) scores.
-        input : str or callable
+            ``(rows, *row_shape)`` to (rows, n_classes) scores.
+        input : str, callable, path or DataFrame
             As for ``Model``, except that a built-in input keeps its shape.
         summary, citation : str
             Shown in the report.
         **options
-            ``window_s``, ``step_s``, ``sfreq``, ``band`` and ``channels`` as for ``Model``;
-            ``scaling="none"`` to skip the z-score; and the settings that every network shares,
-            such as ``epochs``, ``batch_size``, ``learning_rate`` and ``balance`` (on by default).
+            ``window_s``, ``step_s``, ``sfreq``, ``band``, ``channels``, ``covariates`` and
+            ``adjust`` as for ``Model``; ``scaling="none"`` to skip the z-score; and the settings
+            that every network shares, such as ``epochs``, ``batch_size``, ``learning_rate`` and
+            ``balance`` (on by default).
 
         Examples
         --------
@@ -160,7 +177,8 @@ class Model:
         name : str or ModelEntry
             A name that ``eegdx models`` lists, or an entry of your own.
         **options
-            Its options that differ from the defaults.
+            Its options that differ from the defaults, and ``channels``, ``covariates`` or
+            ``adjust`` as for ``Model``.
 
         Examples
         --------
@@ -192,8 +210,11 @@ class Model:
             estimator = _changed_clone(
                 name, estimator, {k: changes[k] for k in changes.keys() - ours}
             )
-        values = options.model_dump(mode="json")
-        spec, code = input_spec(self.input, **values), PickledCode(estimator)
+        assert isinstance(options, VariableOptions)
+        unused = {key for key in VariableOptions.model_fields if not getattr(options, key)}
+        values = options.model_dump(mode="json", exclude=unused)
+        spec = with_variables(name, input_spec(self.input, **values), options)
+        code = PickledCode(estimator)
         described = f"{'A torch module from ' if is_network else ''}{_text(estimator)} on {spec}"
         max_steps = max_steps if is_network else None
         return ModelSetup(
@@ -210,7 +231,10 @@ class Model:
         ).with_code(code)
 
     def __repr__(self) -> str:
-        return f"Model({_text(self.estimator)} on {input_spec(self.input, **self.settings)})"
+        given = self.input
+        if not (isinstance(given, str | Path) and _is_elsewhere(given)):
+            given = input_spec(given, **self.settings)
+        return f"Model({_text(self.estimator)} on {given})"
 
     def _describe(
         self,
@@ -222,7 +246,7 @@ class Model:
         citation: str,
     ) -> None:
         checked_options("Model", options, settings)
-        if not callable(input):
+        if not (callable(input) or _is_elsewhere(input)):
             input_spec(input, **settings)
         self.estimator, self.input, self.settings = estimator, input, settings
         self.summary, self.citation, self._options = summary, citation, options
@@ -260,9 +284,22 @@ def input_spec(input: Input, **settings: Any) -> InputSpec:
     """Return the input that ``Model``'s arguments describe."""
     given = {name: settings.get(name) for name in InputOptions.model_fields}
     window = checked_options("the input", InputOptions, given).model_dump(exclude_none=True)
+    if window.get("channels"):
+        window["isolated"] = True
     if isinstance(input, InputSpec):
         return replace(input, **window)
-    kind = "function" if callable(input) else input
+    if isinstance(input, str) and ":" in input and not is_table(input):
+        named = load_reference(input)
+        if isinstance(named, Model):
+            return named.setup(input, {k: v for k, v in given.items() if v is not None}).spec
+        input = named
+    if is_table(input):
+        if window:
+            raise ModelError(f"a table's rows are ready-made, so {min(window)} cannot apply to it.")
+        return table_spec(input)
+    if not (callable(input) or isinstance(input, str)):
+        raise ModelError(f"an input is a name, a function or a table, not {type(input).__name__}.")
+    kind = input if isinstance(input, str) else "function"
     window.setdefault("window_s", _USUAL_WINDOW_S.get(kind, _FRAMED_WINDOW_S))
     # Equal inputs share their stored features, and 15.0 is another key than 15.
     window = {k: int(v) if isinstance(v, float) and v % 1 == 0 else v for k, v in window.items()}
@@ -291,6 +328,11 @@ def custom_classifier(
     from eegdx.classifiers.custom.estimator import EstimatorClassifier
 
     return EstimatorClassifier(options, runtime, code, classes)
+
+
+def _is_elsewhere(input: Input) -> bool:
+    """A file is read when the model is used: it may be the very one that defines the model."""
+    return is_table(input) or (isinstance(input, str) and ":" in input)
 
 
 def _call_with_runtime(code: PickledCode, runtime: Runtime, _: Any) -> "Classifier":

@@ -9,14 +9,20 @@ from typing import TYPE_CHECKING, Any, Self
 from eegdx.classifiers.custom.code import PickledCode
 from eegdx.classifiers.custom.features import FunctionSpec
 from eegdx.classifiers.entry import ModelEntry
+from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.inputs.table import NO_EEG
 from eegdx.classifiers.options import Options, Runtime, options_in_key
+from eegdx.classifiers.shared_options import with_variables
 
 if TYPE_CHECKING:
     from eegdx.classifiers.base import Classifier
 
 #: Raised, like an entry's ``revision``, when the same code of a user gives other results.
 CUSTOM_MODEL_REVISION = 2
+#: The ``source`` of the model that has another's covariates and no EEG.
+COVARIATES_ALONE = "covariates alone"
+_WITH_VARIABLES = "eegdx.classifiers.with_variables"  # named, since it loads scikit-learn
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,20 @@ class ModelSetup:
         name: str = "",
     ) -> Self:
         """Return a catalogue's model with some options changed."""
-        options = entry.configure(overrides)
+        options, shared = entry.configure(overrides), entry.shared_options(overrides)
         values = options.model_dump(mode="json")
+        added = {k: v for k, v in options_in_key(shared).items() if k not in values}
+        spec = with_variables(name or entry.name, entry.input(options), shared)
+        if shared.channels:
+            spec = replace(spec, channels=shared.channels)
+        # The channels that a paper's model has by default are read as in that paper.
+        if spec.channels and spec.channels != entry.input(entry.configure()).channels:
+            spec = replace(spec, isolated=True)
+        if spec.adjust and "covariance" in values.get("families", ()):
+            raise ModelError(
+                f"{name or entry.name} takes covariance matrices, which are no longer such once "
+                f"{', '.join(spec.adjust)} is regressed out of them. Adjust another model."
+            )
         max_steps = max_steps if entry.uses_torch else None
         libraries = ["scipy", "torch"] if entry.uses_torch else ["scipy"]
         libraries += entry.libraries
@@ -75,9 +93,9 @@ class ModelSetup:
             source=entry.name,
             summary=entry.summary,
             citation=entry.citation,
-            spec=entry.input(options),
-            options=values,
-            identity=(entry.name, entry.revision, options_in_key(options), max_steps),
+            spec=spec,
+            options=values | added,
+            identity=(entry.name, entry.revision, options_in_key(options) | added, max_steps),
             factory=partial(_build_entry, entry.estimator, options),
             uses_torch=entry.uses_torch,
             max_steps=max_steps,
@@ -85,10 +103,28 @@ class ModelSetup:
             libraries=tuple(libraries),
         )
 
+    def covariates_alone(self) -> "ModelSetup | None":
+        """Return the baseline of a model that was given covariates: those, without any EEG."""
+        if not (self.spec.covariates and self.options.get("covariates")):
+            return None
+        names = tuple(sorted(self.spec.covariates, key=str.lower))
+        return ModelSetup(
+            name=f"{'+'.join(names)} ({COVARIATES_ALONE})",
+            source=COVARIATES_ALONE,
+            summary=f"Logistic regression on {', '.join(names)} alone, with no EEG",
+            citation="",
+            spec=InputSpec(NO_EEG, 0, covariates=names, joined=names),
+            options={},
+            identity=(COVARIATES_ALONE, names),
+            factory=partial(_build_entry, f"{_WITH_VARIABLES}:CovariatesAlone", Options()),
+        )
+
     def with_code(self, code: PickledCode) -> Self:
         """Return the model as a user's own, with what follows from its code."""
         parts = [code, self.spec.function] if isinstance(self.spec, FunctionSpec) else [code]
         libraries = {*self.libraries, *(name for part in parts for name in part.libraries)}
+        if self.options.get("tune_trials"):
+            libraries.add("optuna")
         return replace(
             self,
             code=code,
@@ -106,7 +142,15 @@ class ModelSetup:
 
     def build(self, runtime: Runtime, classes: tuple[str, ...] = ()) -> "Classifier":
         """Return the unfitted estimator, whose labels will index ``classes``."""
-        return self.factory(replace(runtime, max_steps=self.max_steps), classes)
+        runtime = replace(runtime, max_steps=self.max_steps)
+        return using_variables(self.factory(runtime, classes), self.spec)
+
+
+def using_variables(model: "Classifier", spec: InputSpec) -> "Classifier":
+    """Return the model with the covariates and the adjustment that its input asks for."""
+    if not (spec.joined or spec.adjust):
+        return model
+    return resolve_name(f"{_WITH_VARIABLES}:WithVariables")(Options(), model.runtime, model, spec)
 
 
 def _build_entry(estimator: Any, options: Options, runtime: Runtime, _: Any) -> "Classifier":

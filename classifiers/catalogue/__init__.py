@@ -51,4 +51,9 @@ def make_model(name: str, runtime: Runtime | None = None, **options: Any) -> "Cl
     4
     """
     entry = get_entry(name)
+    if shared := entry.shared_options(options).model_fields_set - entry.options.model_fields.keys():
+        raise ModelError(
+            f"{min(shared)} shapes the input of {name}, which an estimator is given ready-made. "
+            "Use Model.from_catalogue, and evaluate that in a Run."
+        )
     return entry.build(entry.configure(options), runtime)

@@ -22,8 +22,8 @@ class BlendOptions(FrameWindowOptions):
     families: tuple[Literal["spectrum", "slowing", "covariance"], ...] = Field(
         CHANNEL_FAMILIES, min_length=1, description="Feature families to blend"
     )
-    covariates: tuple[Literal["age", "sex"], ...] = Field(
-        (), description="Facts about a person that are added to the EEG: age, sex"
+    covariates: tuple[str, ...] = Field(
+        (), description="Variables that are added to the EEG, such as age or MMSE"
     )
     inner_folds: int = Field(
         5, ge=2, description="Folds, grouped by subject, that weigh and calibrate the blend"
@@ -65,7 +65,8 @@ class AutoOptions(BlendOptions):
 
 def _input(options: BlendOptions) -> InputSpec:
     representation = "markers" if options.families[0] in CHANNEL_FAMILIES else "spectra"
-    return InputSpec(representation, options.window_s, covariates=options.covariates)
+    own = tuple(name for name in options.covariates if name in ("age", "sex"))
+    return InputSpec(representation, options.window_s, covariates=own)
 
 
 def _entry(

@@ -1,21 +1,23 @@
-"""Inputs that a clinician can read: the theta/alpha ratio, markers of slowing, and muscle."""
+"""Inputs that a clinician can read: theta/alpha, markers of slowing, band power and muscle."""
 
 import numpy as np
 
 from eegdx.classifiers.inputs.epoching import (
     FEWEST_FRAMES,
     average_reference,
+    cut,
     feature_input,
     frame_spectra,
     group_frames,
 )
-from eegdx.classifiers.inputs.labels import FeatureLabel
+from eegdx.classifiers.inputs.labels import FeatureLabel, per_channel
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import RecordingInput
 from eegdx.features import spectrum_shape
 from eegdx.features.bands import BANDS, Band, band_masks
 from eegdx.features.flat import share
-from eegdx.features.framing import FRAME_S
+from eegdx.features.framing import FRAME_S, STEP_S
+from eegdx.features.power import band_power
 
 POSTERIOR = ("P3", "P4", "O1", "O2", "T5", "T6")
 SLOWING_HZ = (2, 30)
@@ -70,6 +72,18 @@ def slowing_labels(spec: InputSpec, channels: tuple[str, ...]) -> list[FeatureLa
         ("peak-frequency", ""),
     ]
     return [FeatureLabel(*column, channel) for channel in channels for column in columns]
+
+
+def extract_absolute_power(spec: InputSpec, signal: Signal) -> RecordingInput:
+    """Return rows of shape (channels, 5): the power in µV² in each of ``BANDS``."""
+    frames, onsets = cut(signal, FRAME_S, STEP_S)
+    members = group_frames(spec, len(onsets), FEWEST_FRAMES)
+    power = band_power(frames)[members].mean(axis=1)
+    return feature_input(power.swapaxes(1, 2), onsets[members[:, 0]], signal)
+
+
+def absolute_power_labels(spec: InputSpec, channels: tuple[str, ...]) -> list[FeatureLabel]:
+    return per_channel("power", BANDS, channels)
 
 
 def extract_muscle(spec: InputSpec, signal: Signal) -> RecordingInput:

@@ -6,6 +6,7 @@ from functools import partial
 
 from eegdx.classifiers.errors import ModelError, did_you_mean
 from eegdx.classifiers.inputs import clinical, markers, raw_psd, spectra
+from eegdx.classifiers.inputs.dropping import keep_bands, keep_channels
 from eegdx.classifiers.inputs.epoching import FEWEST_FRAMES
 from eegdx.classifiers.inputs.labels import FeatureLabel
 from eegdx.classifiers.inputs.rbp_scc import AUTHORS, STANDARD
@@ -87,6 +88,13 @@ REPRESENTATIONS: dict[str, Representation] = {
         True,
         fewest_frames=FEWEST_FRAMES,
     ),
+    "absolute-power": Representation(
+        clinical.extract_absolute_power,
+        clinical.absolute_power_labels,
+        BANDS["gamma"][1],
+        True,
+        fewest_frames=FEWEST_FRAMES,
+    ),
     "muscle": Representation(
         clinical.extract_muscle,
         clinical.muscle_labels,
@@ -119,11 +127,16 @@ def extract(spec: InputSpec, signal: Signal) -> RecordingInput:
     """
     representation = _representation(spec)
     shortest_s = FRAME_S if representation.framed else spec.window_s
+    if spec.isolated and spec.channels and set(spec.channels) <= set(signal.channels):
+        signal = keep_channels(signal, spec.channels)
     try:
         # Upsampling brings back nothing, so the recording's own rate has to suffice too.
         lowest_rate = min(signal.sfreq, spec.sfreq or signal.sfreq)
         require_frequency(representation.top_frequency, lowest_rate, "the spectrum")
-        return representation.extract(spec, resample_filter(spec, signal, shortest_s))
+        signal = resample_filter(spec, signal, shortest_s)
+        if spec.kept_bands:
+            signal = keep_bands(signal, spec.kept_bands)
+        return representation.extract(spec, signal)
     except ValueError as error:
         raise ModelError(f"cannot make {spec.representation} input: {error}") from error
 

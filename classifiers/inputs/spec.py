@@ -11,6 +11,8 @@ import numpy as np
 
 # Named and not imported, as an entry's estimator is: the extractors need SciPy and this module.
 _EXTRACTORS = "eegdx.classifiers.inputs.representations"
+# Fields that came after the first release. Unused, they stay out of keys.
+_ADDED = ("joined", "adjust", "isolated", "kept_bands")
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,17 @@ class InputSpec:
     extra_channels
         ``"EKG"`` and ``"Photic"``, appended after the EEG.
     covariates
-        ``"age"`` and ``"sex"``, which every subject must then have.
+        The variables that the model gets. Every subject must have those that are not ``joined``.
     options
         Settings of the representation itself, as JSON values.
+    joined
+        The ``covariates`` that the estimator does not read by itself, and that are filled in.
+    adjust
+        The variables that are regressed out of the features.
+    isolated
+        Whether nothing of the other channels is left in ``channels``, as through the reference.
+    kept_bands
+        The names of the only ``BANDS`` of which anything is left; empty for the whole signal.
     """
 
     representation: str
@@ -48,18 +58,33 @@ class InputSpec:
     extra_channels: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
+    joined: tuple[str, ...] = ()
+    adjust: tuple[str, ...] = ()
+    isolated: bool = False
+    kept_bands: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        parts = [self.options.get("name", self.representation), f"{self.window_s:g} s"]
+        parts = [self.options.get("name", self.representation)]
+        if self.window_s:
+            parts.append(f"{self.window_s:g} s")
         if self.sfreq:
             parts.append(f"{self.sfreq:g} Hz")
         if self.channels:
             parts.append(f"{len(self.channels)} ch")
-        return ", ".join([*parts, *self.extra_channels, *self.covariates])
+        parts += [*self.extra_channels, *self.covariates]
+        if self.adjust:
+            parts.append(f"adjusted for {' and '.join(self.adjust)}")
+        return ", ".join(parts)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """All the variables whose values the model needs."""
+        return tuple(dict.fromkeys((*self.covariates, *self.adjust)))
 
     def as_dict(self) -> dict[str, Any]:
         """Return the parameters above, which JSON can hold."""
-        return {item.name: getattr(self, item.name) for item in fields(InputSpec)}
+        values = {item.name: getattr(self, item.name) for item in fields(InputSpec)}
+        return {name: value for name, value in values.items() if value or name not in _ADDED}
 
     def extract(self, signal: "Signal") -> "RecordingInput":
         """Return one recording's input, which has no windows if the recording is too short."""
@@ -84,12 +109,14 @@ class Signal:
     sfreq : sampling rate in Hz.
     channels : a name per row: 10-20 channels, then any of ``"EKG"`` and ``"Photic"``.
     spans : (n, 2) start and stop samples of the continuous, usable segments.
+    interpolated : the channels that cleaning made from the others.
     """
 
     data: np.ndarray
     sfreq: float
     channels: tuple[str, ...]
     spans: np.ndarray
+    interpolated: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

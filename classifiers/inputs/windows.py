@@ -27,7 +27,7 @@ class Windows:
     window : array, (rows,)
         Number of the window within its recording.
     covariates : mapping of str to array, (rows,)
-        Age in years; sex as 1 for female and 0 for male.
+        Numbers, or the text of categories, with NaN where missing. Sex is 1 for female, 0 for male.
 
     Examples
     --------
@@ -48,16 +48,16 @@ class Windows:
         cls,
         spec: InputSpec,
         inputs: Sequence[RecordingInput],
-        covariates: Mapping[str, Sequence[float]] | None = None,
+        covariates: Mapping[str, Sequence[float | str]] | None = None,
     ) -> "Windows":
         """Join every window of ``inputs``; ``covariates`` holds one value per recording."""
         counts = [len(item.onsets) for item in inputs]
         recording = np.repeat(np.arange(len(inputs)), counts)
         window = np.concatenate([np.arange(count) for count in counts])
-        per_row = {
-            name: np.asarray(values, float)[recording]
-            for name, values in (covariates or {}).items()
-        }
+        per_row = {}
+        for name, values in (covariates or {}).items():
+            kind = object if any(isinstance(value, str) for value in values) else float
+            per_row[name] = np.asarray(values, kind)[recording]
         return cls(spec, tuple(inputs), recording, window, per_row)
 
     @property

@@ -88,10 +88,3 @@ class Refit:
         scores = score(subjects, n_boot=0)
         balanced = scores["balanced_accuracy"][0]
         return float(scores["accuracy"][0] if np.isnan(balanced) else balanced)
-
-
-def spread_rows(subjects: np.ndarray, most: int) -> np.ndarray:
-    """Return the numbers of at most ``most`` evenly spaced rows of each subject."""
-    each = (np.flatnonzero(subjects == subject) for subject in np.unique(subjects))
-    parts = (part for rows in each for part in np.array_split(rows, min(most, len(rows))))
-    return np.array([part[len(part) // 2] for part in parts])

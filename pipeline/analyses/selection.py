@@ -4,16 +4,20 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 
 from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.catalogue import CATALOGUE
+from eegdx.classifiers.model_setup import COVARIATES_ALONE
 from eegdx.pipeline.analyses.refit import Refit
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.stages.evaluate import renew_evaluation
+from eegdx.pipeline.recipes.loading import with_settings
+from eegdx.pipeline.stages.evaluate import choose_tasks, evaluate, renew_evaluation
 from eegdx.pipeline.stages.models import (
     GivenModels,
     can_refit,
     evaluated_model,
     has_changed,
     how_to_name,
+    recipe_models,
 )
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
@@ -34,7 +38,9 @@ class Selection:
     def matching(self, run: RunFolder) -> list[EvaluationRecord]:
         """Return the current evaluations that match. Whatever is named must have one."""
         diagnoses = run.cohort.diagnoses.values()
-        tasks = [Task.parse(text, diagnoses).name for text in self.tasks]
+        tasks = [
+            Task.parse(text, diagnoses, run.cohort.listed.label_map).name for text in self.tasks
+        ]
         cv = self.cv and str(Protocol.parse(self.cv))
         named = (tasks, self.models, [cv] if cv else [])
         current = run.evaluations()
@@ -42,7 +48,7 @@ class Selection:
             record
             for record in current
             if all(not x or has in x for x, has in zip(named, record.result_id, strict=True))
-            and not (record.test_run or record.local_controls)
+            and not (record.test_run or record.local_controls or record.source == COVARIATES_ALONE)
         ]
         present = {name for record in found for name in record.result_id}
         absent = [name for names in named for name in names if name not in present]
@@ -55,6 +61,26 @@ class Selection:
                 f"{argument('cv')}."
             )
         return found
+
+    def evaluate_missing(self, run: RunFolder, workers: Workers) -> None:
+        """Evaluate each named model on the tasks on which it has no result. Without any, ``auto``."""
+        cv = self.cv and str(Protocol.parse(self.cv))
+        held = [r for r in run.evaluations() if cv in (None, r.cv) and not r.test_run]
+        # A model that is new to the run is compared under the protocol that the others had.
+        own = [r.cv for r in held if not r.local_controls]
+        asked = {"evaluation.tasks": self.tasks, "evaluation.cv": cv or next(iter(own), None)}
+        recipe = with_settings(run.recipe, {key: value for key, value in asked.items() if value})
+        tasks = choose_tasks(run.cohort, recipe.evaluation)
+        for name in self.models or ([] if held else ["auto"]):
+            done = {record.task for record in held if record.model == name}
+            if (due := [task.name for task in tasks if task not in done]) and (
+                self.tasks or not done
+            ):
+                changes = {"evaluation.models": (name,), "evaluation.tasks": tuple(due)}
+                used = with_settings(
+                    recipe, changes, own_models=self.given.keys() - CATALOGUE.keys()
+                )
+                evaluate(run, used, recipe_models(used, self.given), workers).check()
 
     def each_model(self, run: RunFolder) -> list[EvaluationRecord]:
         """Return each model once per task. Unless named, one whose code is absent is left out."""

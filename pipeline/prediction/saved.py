@@ -16,9 +16,10 @@ from eegdx.classifiers.custom.saving import STORED, CodeNeeded
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.model import EstimatorOptions, Model, custom_classifier
-from eegdx.classifiers.model_setup import ModelSetup
+from eegdx.classifiers.model_setup import ModelSetup, using_variables
 from eegdx.classifiers.options import Runtime
 from eegdx.classifiers.selection import setup_model
+from eegdx.classifiers.shared_options import SharedOptions
 from eegdx.pipeline.cleaning.settings import CleaningSettings, with_overrides
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.prediction.card import MODEL_FORMAT, ModelCard, Probe
@@ -65,7 +66,9 @@ class SavedModel:
     def spec(self) -> InputSpec:
         """Its input, at the rate that it was trained on."""
         spec = self.input or _built_in(self.card).spec
-        return replace(spec, sfreq=spec.sfreq or self.card.sfreq)
+        # A model that was trained on some channels under the average of all must get them so.
+        isolated = self.card.spec.get("isolated", False)
+        return replace(spec, sfreq=spec.sfreq or self.card.sfreq, isolated=isolated)
 
     @property
     def portable(self) -> bool:
@@ -157,7 +160,7 @@ def load_model(
             k: tuple(v) if isinstance(v, list) else v for k, v in card.spec.items()
         }
         spec = InputSpec(**plain)
-        build = partial(custom_classifier, None, EstimatorOptions(), spec)
+        build = partial(_without_code, spec)
     else:
         raise needs_code
     try:
@@ -188,7 +191,7 @@ def probe_of(model: SavedModel) -> Probe | None:
     data = 10 * steps + steps.cumsum(axis=1) + 10 * np.sin(60 * np.arange(steps.shape[1]) / sfreq)
     try:
         stored = spec.extract(Signal(data, sfreq, names, np.array([[0, data.shape[1]]])))
-        windows = Windows.join(spec, [stored], dict.fromkeys(spec.covariates, (1.0,))).take([0])
+        windows = Windows.join(spec, [stored], dict.fromkeys(spec.variables, (1.0,))).take([0])
         probabilities = model.estimator.predict_proba(windows)[0]
     except Exception:  # a user's code may refuse a signal that is no EEG
         return None
@@ -228,12 +231,19 @@ def _read_card(path: Path) -> ModelCard:
         if not card.outside and (name := card.source or card.model) not in CATALOGUE:
             unknown.add(name)
         elif not card.outside:
-            unknown |= card.options.keys() - CATALOGUE[name].options.model_fields.keys()
+            known = CATALOGUE[name].options.model_fields | SharedOptions.model_fields
+            unknown |= card.options.keys() - known.keys()
     except ValidationError as error:
         unknown = {".".join(map(str, problem["loc"])) for problem in error.errors()}
     if unknown:
         raise InputError(f"{newer}, which does not know its {min(unknown)}. Upgrade eegdx.")
     return card
+
+
+def _without_code(spec: InputSpec, runtime: Runtime, classes: tuple[str, ...]) -> Classifier:
+    return using_variables(
+        custom_classifier(None, EstimatorOptions(), spec, runtime, classes), spec
+    )
 
 
 def _built_in(card: ModelCard) -> ModelSetup:

@@ -13,6 +13,7 @@ from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.calibration import fit_temperature, log_probabilities
 from eegdx.classifiers.custom.saving import check_can_be_saved
 from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.table import TABLE
 from eegdx.classifiers.model_setup import ModelSetup
 from eegdx.classifiers.selection import setup_model
 from eegdx.pipeline.cleaning.settings import CleaningSettings
@@ -27,6 +28,7 @@ from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.recipes.loading import settings_of, with_settings
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.stages.copies import card_signatures
+from eegdx.pipeline.stages.covariates import covariate_notes
 from eegdx.pipeline.stages.evaluate import check_same_preprocessing, evaluate, only_task
 from eegdx.pipeline.stages.features import load_dataset
 from eegdx.pipeline.stages.models import GivenModels, evaluated_model, recipe_models
@@ -42,7 +44,7 @@ from eegdx.pipeline.validation.cross_validation import cross_validate
 from eegdx.pipeline.validation.dataset import Dataset
 from eegdx.pipeline.validation.protocols import Fold
 from eegdx.pipeline.workers.pool import Workers
-from eegdx.pipeline.workers.progress import say
+from eegdx.pipeline.workers.progress import say, warn
 
 MOST_FOLDS = 10
 # The reader's settings that choose the signal. The others describe one cohort's files.
@@ -94,6 +96,11 @@ def train_named(
     if out:
         guard_output(Path(out), "model", inputs=run.input_paths())
     recipe, model = _as_evaluated(run, recipe, {x.removeprefix("options.") for x in told}, given)
+    if model.spec.representation == TABLE:
+        raise ModelError(
+            f"{model.name} cannot be saved: it takes a table of ready-made features, which eegdx "
+            "cannot make of a new recording. Give it a feature function as its input."
+        )
     options = ", ".join(f"{name}={value}" for name, value in model.options.items())
     say(f"Training {model.name} with {options}.")
     if model.code and not model.uses_torch and "estimator" in model.options:
@@ -105,7 +112,9 @@ def train_named(
     data, estimator = _fit_on_everyone(run, recipe, model, workers)
     outcome = evaluate(run, recipe, [model], workers, listed=False)
     outcome.check()
-    (record,) = outcome.records
+    record = outcome.records[0]
+    for note in covariate_notes(run, outcome.records):
+        warn(note)
     saved = SavedModel(_card(run, record, data, workers), estimator, model.spec)
     if (probe := probe_of(saved)) == probe_of(saved):  # one that varies could prove nothing
         saved = replace(saved, card=saved.card.model_copy(update={"probe": probe}))

@@ -10,7 +10,9 @@ from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.classifiers.custom.features import FunctionSpec
 from eegdx.classifiers.errors import ModelError, NamedModelError
 from eegdx.classifiers.inputs.clinical import POSTERIOR
-from eegdx.classifiers.model_setup import ModelSetup
+from eegdx.classifiers.inputs.table import TABLE
+from eegdx.classifiers.model_setup import COVARIATES_ALONE, ModelSetup
+from eegdx.pipeline.cohort.names import match_ids
 from eegdx.pipeline.cohort.tasks import Task, default_tasks
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import EvaluationSettings, Recipe
@@ -22,10 +24,12 @@ from eegdx.pipeline.stages.cohorts import (
     shared_id_warnings,
     without_training_people,
 )
+from eegdx.pipeline.stages.covariates import with_baselines
 from eegdx.pipeline.stages.features import extract_inputs, load_dataset
 from eegdx.pipeline.stages.models import identity_key, recipe_models, withdraw
 from eegdx.pipeline.stages.preprocess import renew_signals, report_exclusions
 from eegdx.pipeline.stages.report import updating_outputs
+from eegdx.pipeline.store.basis import basis_keys
 from eegdx.pipeline.store.files import digest
 from eegdx.pipeline.store.folder import RunFolder, as_test_run
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord, model_facts
@@ -37,7 +41,7 @@ from eegdx.pipeline.validation.dataset import Dataset
 from eegdx.pipeline.validation.placement import Placement, choose_device
 from eegdx.pipeline.validation.protocols import EXTERNAL, Fold, Member, Protocol, usable_folds
 from eegdx.pipeline.workers.pool import Workers
-from eegdx.pipeline.workers.progress import warn
+from eegdx.pipeline.workers.progress import detail, warn
 
 
 @dataclass
@@ -106,7 +110,8 @@ def evaluate(
     """Evaluate models on the recipe's tasks. Unless ``listed``, the run's results stay as they are.
 
     Every model is checked against the cohort before any is trained. One that fails in training,
-    or a user's own that fails its check, does not stop the others.
+    or a user's own that fails its check, does not stop the others. Covariates are also evaluated
+    alone, after the models.
     """
     test_run = test_run and as_test_run(test_run, run)
     with run.locked():
@@ -116,7 +121,7 @@ def evaluate(
         tasks = choose_tasks(run.cohort, settings)
         if settings.local_controls:
             local_controls.check_request(protocol, tasks)
-        models = _that_can_run(models, settings, run.cohort)
+        models = with_baselines(_that_can_run(models, settings, run.cohort))
         for folder in filter(None, (run, test_run)):
             renew_signals(folder, workers)
         cohorts = [folder.cohort for folder in (run, test_run) if folder]
@@ -132,6 +137,8 @@ def evaluate(
         wanted = [(stage.describe(task, model), model) for task in tasks for model in models]
         plans = stage.plan([pair for pair in wanted if not stage.finished(pair[0])])
         records = {record.key: stored for record, _ in wanted if (stored := stage.finished(record))}
+        for first, *_ in records.values():
+            detail(f"{' '.join(first.result_id)}: reusing the stored result.")
         planned = (*(plan.record for plan in plans), *(x for xs in records.values() for x in xs))
         left_out = dict.fromkeys(item for record in planned for item in record.left_out)
         report_exclusions(list(left_out), strict=strict)
@@ -145,7 +152,10 @@ def evaluate(
                 if listed:
                     stage.add_to_run(plan.record, records[plan.record.key])
         write_results(run)
-    return Outcome([x for record, _ in wanted for x in records.get(record.key, ())], stage.failures)
+    made = [x for record, _ in wanted for x in records.get(record.key, ())]
+    if all(record.source == COVARIATES_ALONE for record in made):
+        made = []  # every model that was asked for has failed
+    return Outcome(made, stage.failures)
 
 
 def renew_evaluation(
@@ -169,7 +179,8 @@ def recipe_of(run: RunFolder, record: EvaluationRecord) -> Recipe:
 
 def choose_tasks(cohort: CleanedCohort, settings: EvaluationSettings) -> list[Task]:
     """Return the tasks that were asked for, or sensible ones for the cohort."""
-    asked = [Task.parse(text, cohort.diagnoses.values()) for text in settings.tasks]
+    labels = cohort.listed.label_map
+    asked = [Task.parse(text, cohort.diagnoses.values(), labels) for text in settings.tasks]
     return list(dict.fromkeys(asked)) or default_tasks(cohort.diagnoses)
 
 
@@ -231,6 +242,14 @@ def _that_can_run(
     return [model for model in models if model.source != "theta-alpha"]
 
 
+def _check_distinct_ids(training: CleanedCohort, test: CleanedCohort) -> None:
+    if shared := match_ids(training.diagnoses, test.diagnoses):
+        raise InputError(
+            f"both cohorts have an id like {min(shared)}, so a table of features cannot say whose "
+            "a row is. Give their subjects different ids."
+        )
+
+
 @dataclass(frozen=True)
 class _Stage:
     """What the evaluations of one command have in common."""
@@ -252,8 +271,8 @@ class _Stage:
             "model": model.name,
             "cv": f"{self.protocol}:{other.name}" if other else str(self.protocol),
             **self.settings.model_dump(include={"seed", "repeats", "aggregate"}),
-            "basis": cohort.basis(task),
-            "test_basis": other.basis(task) if other else None,
+            "basis": basis_keys(cohort, task, model.spec.variables)[0],
+            "test_basis": basis_keys(other, task, model.spec.variables)[0] if other else None,
             "revisions": {
                 "cleaning": min(cohort.revision, (other or cohort).revision),
                 "features": REVISIONS["features"],
@@ -262,7 +281,7 @@ class _Stage:
             },
             **model_facts(model),
         }
-        if self.montage:
+        if self.montage and model.spec.window_s:
             facts["input"] |= {"channels": model.spec.channels or self.montage.channels}
         more = ["same people"] if self.test_run and self.same_people else []
         return EvaluationRecord(
@@ -337,7 +356,7 @@ class _Stage:
             if stored := self.finished(record):
                 return stored
         record = record.model_copy(update={"versions": self._versions(record, results)})
-        windows, folds = window_table(data, results), fold_table(results)
+        windows, folds = window_table(data, results), fold_table(results, record.aggregate)
         subjects = subject_table(windows, data.classes, record.aggregate)
         tables = {"windows": windows, "subjects": subjects}
         store_evaluation(self.run, record, **tables, folds=folds)
@@ -380,6 +399,8 @@ class _Stage:
         data, left_out = load_dataset(self.run, task, *shared)
         members = members_of(self.run.cohort, task)
         if self.test_run:
+            if model.spec.representation == TABLE and not self.same_people:
+                _check_distinct_ids(self.run.cohort, self.test_run.cohort)
             test, test_left_out = load_dataset(self.test_run, task, *shared, min_per_class=0)
             if self.same_people:
                 cohorts = self.test_run.cohort, self.run.cohort

@@ -2,9 +2,8 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,11 +13,13 @@ from eegdx.classifiers.arguments import setting
 from eegdx.classifiers.custom.features import FeatureFunctionError, FunctionSpec, same_features
 from eegdx.classifiers.errors import ModelError, NamedModelError
 from eegdx.classifiers.inputs.spec import InputSpec, Signal
+from eegdx.classifiers.inputs.table import NO_EEG, TABLE, TableSpec
 from eegdx.classifiers.inputs.windows import RecordingInput
 from eegdx.pipeline.cohort.model import Exclusion
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.stages.cohorts import exclude
+from eegdx.pipeline.stages.covariates import check_variables
 from eegdx.pipeline.stages.preprocess import restore_cleaned
 from eegdx.pipeline.store.cache import MANIFEST, CacheEntry
 from eegdx.pipeline.store.files import digest, read_json, replacing
@@ -31,12 +32,13 @@ from eegdx.pipeline.store.signals import (
     is_usable,
     read_facts,
     read_input,
+    read_quality,
     read_signal,
     write_input,
 )
-from eegdx.pipeline.validation.dataset import Dataset, Example, covariate
+from eegdx.pipeline.validation.dataset import Dataset, Example
 from eegdx.pipeline.workers.pool import Workers
-from eegdx.pipeline.workers.progress import say, warn
+from eegdx.pipeline.workers.progress import detail, say, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +54,14 @@ class _ExtractionJob:
 
     def signal(self) -> Signal:
         signal = read_signal(self.cleaned)
-        return self.montage.of(signal) if self.montage else signal
+        if self.montage:
+            signal = self.montage.of(signal)
+        if not any(spec.isolated for spec, _ in self.wanted):
+            return signal
+        quality = read_quality(self.cleaned) or {}
+        if quality.get("bad_channels_interpolated"):
+            signal = replace(signal, interpolated=tuple(quality["bad_channels"]))
+        return signal
 
 
 def extract_inputs(
@@ -63,6 +72,7 @@ def extract_inputs(
     montage: Montage | None = None,
 ) -> None:
     """Store each input of each recording that is not stored yet, or is damaged or stale."""
+    specs = [spec for spec in specs if spec.representation not in (TABLE, NO_EEG)]
     functions = [spec for spec in specs if isinstance(spec, FunctionSpec)]
     if any(spec.function.local_only for spec in functions):
         workers = Workers(jobs=1)
@@ -81,18 +91,27 @@ def extract_inputs(
             ]:
                 due.append(item)
                 jobs.append(replace(_job(run, item, wanted, montage), batch=batch))
+        if specs:
+            reused = len(recordings) - len(due)
+            detail(f"Features: reusing those of {reused} of {len(recordings)} recordings.")
         restore_cleaned(run, due, workers)
         workers.map(_extract, jobs, "Features")
         run.verified.update(entries)
+
+
+def discard_inputs(run: RunFolder, spec: InputSpec, recordings: Sequence[CleanedRecording]) -> None:
+    """Delete an input that is too large to keep."""
+    for item in recordings:
+        entry = _entry(run, item, spec)
+        entry.discard()
+        run.verified.discard(entry)
 
 
 def stored_inputs(
     run: RunFolder, spec: InputSpec, workers: Workers, *, quiet: bool = False
 ) -> list[tuple[CleanedRecording, RecordingInput | str]]:
     """Return each recording's input, or the reason, also given as a warning, why it has none."""
-    recordings = run.cohort.recordings
-    extract_inputs(run, [spec], recordings, workers)
-    found = [(item, read_input(_entry(run, item, spec))) for item in recordings]
+    found = _inputs(run, spec, run.cohort.recordings, workers)
     for item, stored in found:
         if isinstance(stored, str) and not quiet:
             warn(f"no {spec.representation} features for {item.recording.file}: {stored}")
@@ -116,25 +135,19 @@ def load_dataset(
     windows of different lengths are no such case.
     """
     recordings, cannot = run.cohort.taking_part(task), f"{name} cannot run on {task.name}"
-    for fact in spec.covariates:
-        lacking = {x.recording.subject for x in recordings if isnan(covariate(x.recording, fact))}
-        if lacking:
-            raise InputError(
-                f"{cannot}: it is set to use {fact}, which {len(lacking)} subjects lack "
-                f"({', '.join(sorted(lacking)[:5])}). Add it to the cohort or change that option."
-            )
+    check_variables(spec, [item.recording for item in recordings], cannot)
     try:
-        extract_inputs(run, [spec], recordings, workers, montage)
+        found = _inputs(run, spec, recordings, workers, montage)
     except FeatureFunctionError as error:
         raise NamedModelError(f"{cannot}: {error}") from error
     examples, left_out = [], []
-    for item in recordings:
-        entry = _entry(run, item, spec, montage)
-        if isinstance(stored := read_input(entry), str):
+    for item, stored in found:
+        if isinstance(stored, str):
             left_out.append(exclude(item.recording, f"for {name}, {stored}"))
         else:
             label = task.classes.index(str(task.label(item.recording.diagnosis)))
-            examples.append(Example(item.recording, label, _content_key(entry, spec), stored))
+            key = _content_key(_entry(run, item, spec, montage), spec, stored)
+            examples.append(Example(item.recording, label, key, stored))
     data = Dataset(spec, task.classes, tuple(examples))
     counts = Counter(data.subject_labels.values())
     for label, group in enumerate(task.classes):
@@ -180,24 +193,54 @@ def feature_tables(run: RunFolder, spec: InputSpec, workers: Workers) -> Iterato
         yield pd.concat([pd.DataFrame(labels), pd.DataFrame(values, columns=names)], axis=1)
 
 
-def export_features(run: RunFolder, spec: InputSpec, path: Path, workers: Workers) -> None:
-    """Write ``feature_tables`` as one CSV or Parquet file, a recording at a time."""
+def export_features(
+    run: RunFolder,
+    spec: InputSpec,
+    path: Path,
+    workers: Workers,
+    tables: Callable[[RunFolder, InputSpec, Workers], Iterator["pd.DataFrame"]] = feature_tables,
+) -> None:
+    """Write ``tables`` as one CSV or Parquet file, a part at a time."""
     write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path}: give a file name that ends in .csv or .parquet.")
-    guard_output(path, "features", inputs=run.input_paths())
+    table = [Path(spec.options["file"])] if "file" in spec.options else []
+    guard_output(path, "features", inputs=[*run.input_paths(), *table])
     with replacing(path) as partial:
-        write(feature_tables(run, spec, workers), partial)
+        write(tables(run, spec, workers), partial)
 
 
 def _entry(
     run: RunFolder, item: CleanedRecording, spec: InputSpec, montage: Montage | None = None
 ) -> CacheEntry:
+    # Variables come in later, so the stored features serve with and without them.
+    spec = replace(spec, joined=(), adjust=())
     return run.entry("features", input_key(item.key, spec, montage))
 
 
-def _content_key(entry: CacheEntry, spec: InputSpec) -> str:
+def _inputs(
+    run: RunFolder,
+    spec: InputSpec,
+    recordings: Sequence[CleanedRecording],
+    workers: Workers,
+    montage: Montage | None = None,
+) -> list[tuple[CleanedRecording, RecordingInput | str]]:
+    if isinstance(spec, TableSpec):
+        from eegdx.pipeline.stages.feature_tables import table_inputs
+
+        found = {item.recording.id: stored for item, stored in table_inputs(run, spec)}
+        return [(x, found[x.recording.id]) for x in recordings if x.recording.id in found]
+    if spec.representation == NO_EEG:
+        constant = RecordingInput(np.zeros((1, 1), np.float32), np.zeros(1), (1,), (), 0)
+        return [(item, constant) for item in recordings]
+    extract_inputs(run, [spec], recordings, workers, montage)
+    return [(item, read_input(_entry(run, item, spec, montage))) for item in recordings]
+
+
+def _content_key(entry: CacheEntry, spec: InputSpec, stored: RecordingInput) -> str:
     """A user's function may give other values under the same key, and folds must follow them."""
+    if isinstance(spec, TableSpec):
+        return digest(stored.open().tolist())
     if not isinstance(spec, FunctionSpec):
         return entry.folder.name
     return digest(entry.folder.name, read_json(entry.folder / MANIFEST)["values.npy"]["sha256"])

@@ -9,6 +9,7 @@ import numpy as np
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.classifiers.inputs.windows import RecordingInput, Windows
 from eegdx.pipeline.cohort.model import Recording
+from eegdx.pipeline.cohort.variables import value_of
 from eegdx.pipeline.store.files import digest
 
 
@@ -64,7 +65,7 @@ class Dataset:
     def windows(self) -> Windows:
         covariates = {
             name: [covariate(item.recording, name) for item in self.examples]
-            for name in self.spec.covariates
+            for name in self.spec.variables
         }
         return Windows.join(self.spec, [item.input for item in self.examples], covariates)
 
@@ -93,7 +94,7 @@ class Dataset:
                     item.key,
                     item.recording.subject,
                     item.label if labelled else None,
-                    [covariate(item.recording, name) for name in self.spec.covariates],
+                    [covariate(item.recording, name) for name in self.spec.variables],
                     True if own.all() else own.tolist(),
                 )
                 for item, own in zip(self.examples, np.split(rows, ends[:-1]), strict=True)
@@ -105,7 +106,8 @@ class Dataset:
         return np.repeat(np.array(list(values)), [len(item.input.onsets) for item in self.examples])
 
 
-def covariate(recording: Recording, name: str) -> float:
-    """Return age in years, or sex as 1 for female and 0 for male; NaN where unknown."""
-    value = recording.age if name == "age" else {"F": 1.0, "M": 0.0, None: None}[recording.sex]
-    return float("nan") if value is None else value
+def covariate(recording: Recording, name: str) -> float | str:
+    """Return a variable's number or category, sex as 1 for female and 0 for male, or NaN."""
+    if (value := value_of(recording, name)) is None:
+        return float("nan")
+    return float(value == "F") if name == "sex" else value

@@ -16,6 +16,8 @@ _BLENDED_ROWS = 128
 
 def untrained_response(model: Any, x: Windows, n_classes: int) -> np.ndarray | None:
     """Return what stands in for a network's fit; None for a model that has to be fitted."""
+    if x.spec.joined or x.spec.adjust:
+        model, x = model.model, replace(x, covariates={})
     if hasattr(model, "build_module"):
         from eegdx.classifiers.custom import network
 

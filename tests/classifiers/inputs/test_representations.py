@@ -42,6 +42,7 @@ SPECS = {
         InputSpec("theta-alpha", 30),
         InputSpec("slowing", 30),
         InputSpec("muscle", 30),
+        InputSpec("absolute-power", 30),
     )
 }
 FEATURES = [name for name in REPRESENTATIONS if name != "raw"]
