@@ -1,6 +1,5 @@
 """Band power and power spectral density maps."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from eegdx.features.bands import Bands, band_masks, require_frequency
 from eegdx.features.flat import share
 from eegdx.features.fourier import Welch
-from eegdx.features.framing import Frames, as_frames
+from eegdx.features.framing import as_frames
 
 PSD_MAP_S = 5.0
 _PSD_MAP_BINS = np.arange(2, 161)
@@ -48,7 +47,9 @@ def band_power(
     array([0., 0., 2., 0., 0.])
     """
     frames = as_frames(x, sfreq)
-    return frames.map(_integrator(frames, bands, segment_s))
+    welch = Welch.plan(frames, segment_s)
+    weights = band_masks(welch.frequencies, frames.sfreq, bands) * welch.resolution
+    return frames.map(lambda block: weights @ welch.density(block).swapaxes(-1, -2))
 
 
 def relative_band_power(
@@ -77,7 +78,8 @@ def relative_band_power(
     Returns
     -------
     ndarray, shape (..., bands, channels)
-        Shares that sum to 1 over the bands, or are all 0 for a flat channel.
+        Shares that sum to 1 over the bands, or are all 0 for a flat channel. Where bands overlap,
+        the total counts each frequency once, so the shares sum to more.
 
     See Also
     --------
@@ -90,11 +92,13 @@ def relative_band_power(
     array([0., 0., 1., 0., 0.])
     """
     frames = as_frames(x, sfreq)
-    integrate = _integrator(frames, bands, segment_s)
+    welch = Welch.plan(frames, segment_s)
+    masks = band_masks(welch.frequencies, frames.sfreq, bands)
+    weights = np.vstack([masks, masks.any(axis=0)]) * welch.resolution
 
     def shares(block: np.ndarray) -> np.ndarray:
-        power = integrate(block)
-        return share(power, power.sum(axis=-2, keepdims=True))
+        power = weights @ welch.density(block).swapaxes(-1, -2)
+        return share(power[..., :-1, :], power[..., -1:, :])
 
     return frames.map(shares)
 
@@ -127,11 +131,3 @@ def psd_map(x: Any, sfreq: float | None = None, *, window: str = "boxcar") -> np
     require_frequency(PSD_MAP_FREQUENCIES[-1], frames.sfreq, "the PSD map")
     welch = Welch.plan(frames, PSD_MAP_S, window)
     return frames.map(lambda block: welch.density(block)[..., _PSD_MAP_BINS])
-
-
-def _integrator(
-    frames: Frames, bands: Bands | None, segment_s: float | None
-) -> Callable[[np.ndarray], np.ndarray]:
-    welch = Welch.plan(frames, segment_s)
-    weights = band_masks(welch.frequencies, frames.sfreq, bands) * welch.resolution
-    return lambda block: weights @ welch.density(block).swapaxes(-1, -2)

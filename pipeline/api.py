@@ -535,6 +535,33 @@ class Run(RunFolder):
         counts = _counts(folds=(folds, 2), windows=(windows, 1))
         return self._analyse(explain_models, self._select(models, task, cv), self.workers, **counts)
 
+    def ablate(
+        self,
+        models: Models | None = None,
+        task: Names = None,
+        cv: str | None = None,
+        *,
+        by: Names = ("region", "band"),
+    ) -> AnalysisTables:
+        """Refit models on their own folds without, and with only, each region, band or channel.
+
+        Parameters
+        ----------
+        models, task, cv : optional
+            As for ``audit``. A model that has not been evaluated is evaluated first.
+        by : str or sequence of str
+            Any of ``"region"``, ``"band"`` and ``"channel"``.
+
+        Returns
+        -------
+        AnalysisTables
+            ``ablate``: each refit's score, and its paired difference from the full model.
+        """
+        from eegdx.pipeline.analyses.ablate import ablate_models
+
+        analysis = partial(ablate_models, by=_names(by))
+        return self._analyse(analysis, self._select(models, task, cv), self.workers)
+
     def report(self, *others: "RunFolder | str | Path", out: str | Path | None = None) -> Path:
         """Write the HTML report, and return its path.
 

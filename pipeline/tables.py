@@ -7,6 +7,7 @@ from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from eegdx.pipeline.stages.confound_warnings import confound_warnings
+from eegdx.pipeline.stages.covariates import covariate_notes
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
 from eegdx.pipeline.store.results import gather, read_table
@@ -102,6 +103,7 @@ class Results:
             f"{names(record)} is out of date, and is left out until evaluated again."
             for record in self.run.stale_evaluations()
         ]
+        notes += covariate_notes(self.run, self.records)
         notes += confound_warnings(self.run, self.records)
         if self.records and self.run.cohort.listed.simulated:
             notes.append(
@@ -164,7 +166,7 @@ class AnalysisTables(dict[str, "pd.DataFrame"]):
         )
 
     def _short_names(self) -> dict[str, str]:
-        return {name.partition("-")[2].replace("-", "_"): name for name in self}
+        return {name.partition("-")[2].replace("-", "_") or name: name for name in self}
 
 
 def percent(value: float, low: float = float("nan"), high: float = float("nan")) -> str:

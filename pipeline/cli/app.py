@@ -13,6 +13,7 @@ import click
 from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.errors import ModelError
 from eegdx.pipeline.cli import (
+    ablate,
     analyses,
     doctor,
     inspection,
@@ -62,6 +63,7 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         analyses.reliability,
         analyses.physiology,
         analyses.explain,
+        ablate.ablate,
         stages.report,
         *prediction.COMMANDS,
         listing.models,

@@ -15,6 +15,7 @@ def models(name: str | None, as_json: bool) -> None:
     """List the models, or the options of the one called NAME."""
     from eegdx.classifiers.catalogue import CATALOGUE
     from eegdx.classifiers.selection import describe_model, describe_models
+    from eegdx.classifiers.shared_options import SharedOptions
     from eegdx.pipeline.cli.tables import show_table
 
     described = [describe_model(name)] if name else describe_models()
@@ -24,11 +25,13 @@ def models(name: str | None, as_json: bool) -> None:
         (model,) = described
         click.echo(f"{name}: {model['summary']}\nInput: {model['input']}\n{model['citation']}\n")
         fields = CATALOGUE[name].options.model_fields if name in CATALOGUE else {}
+        fields = SharedOptions.model_fields | fields
+        shared = {key: [] for key in SharedOptions.model_fields if key not in model["options"]}
         show_table(
             [f"--set {model['name']}.", "Default", "Meaning"],
             [
                 (option, json.dumps(value), getattr(fields.get(option), "description", None) or "")
-                for option, value in model["options"].items()
+                for option, value in (model["options"] | shared).items()
             ],
         )
     else:

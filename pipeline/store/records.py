@@ -227,6 +227,11 @@ class EvaluationRecord(_Record):
     @property
     def outdated(self) -> bool:
         """Whether this version of eegdx would compute it otherwise."""
+        if self.options.get("channels") and not self.input.get("isolated"):
+            # Its channels may still have held the others, through the average reference.
+            is_built_in = not self.outside and self.source in CATALOGUE
+            if not is_built_in or self.catalogue_setup().spec.isolated:
+                return True
         now = dict(REVISIONS)
         if self.outside:
             now["model"] = CUSTOM_MODEL_REVISION
