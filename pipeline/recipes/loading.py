@@ -110,6 +110,12 @@ def settings_of(recipe: Recipe) -> dict[str, Any]:
     return {f"{table}.{k}": value for table, part in tables.items() for k, value in part.items()}
 
 
+def implied_settings(recipe: Recipe) -> set[str]:
+    """Return the input settings that a recipe has only because its format is older than they."""
+    former = InputSettings.former_defaults() if recipe.format_version == 1 else {}
+    return {name for name, value in former.items() if getattr(recipe.input, name) == value}
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
     """Split ``name=value``. The value is read as TOML, or else as bare text; ``null`` unsets."""
     name, equals, value = (part.strip() for part in text.partition("="))
