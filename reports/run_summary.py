@@ -1,5 +1,6 @@
 """What a report shows of one run, as plain data."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from eegdx.reports.evaluation import Evaluation
+from eegdx.reports.page.wording import listing
 
 RECORDING_COLUMNS = ("id", "subject", "diagnosis", "file", "age", "sex", "site", "minutes")
 EXCLUSION_COLUMNS = ("subject", "diagnosis", "file", "reason")
@@ -56,6 +58,16 @@ class RunSummary:
         The stored tables of the slow analyses, by command and then by table.
     outdated : sequence of str
         What else was made by an earlier version of eegdx, such as "the cleaned signals".
+    review : mapping
+        A person's applied corrections as ``rows``, the diagnosis of all listed ``recordings``,
+        those ``withdrawn``, and how often the page was ``unblinded``. Empty if there was no review.
+    variables : DataFrame, optional
+        Each subject's clinical variables, as floats or as text. By default those of ``recordings``.
+    inputs : mapping
+        What each kind of input is, as a noun phrase for the Methods.
+    own_code : mapping
+        For each of the user's own models, the ``file.py:name`` by which a command gets its code;
+        None where only Python can hand it over.
     warnings : sequence of str
         What a reader must know before any figure. They head the report.
     """
@@ -83,6 +95,10 @@ class RunSummary:
     analyses: Mapping[str, Any] = field(default_factory=dict)
     outdated: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    review: Mapping[str, Any] = field(default_factory=dict)
+    variables: pd.DataFrame | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    own_code: Mapping[str, str | None] = field(default_factory=dict)
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
@@ -102,6 +118,44 @@ class RunSummary:
             longer = names + ", " + self.recordings[detail].astype(str)
             names = names.mask(names.duplicated(keep=False), longer)
         return dict(zip(self.recordings["id"], names, strict=True))
+
+    def commands_for(
+        self, command: str, task: str, models: Sequence[str], cv: str = ""
+    ) -> list[str]:
+        """Return what a reader types to give some evaluated models to ``audit`` or ``explain``."""
+        typed = {name: self.own_code.get(name, name) for name in models}
+        chosen, commands = {"task": task, "cv": cv} if cv else {"task": task}, []
+        if names := [name for name in typed.values() if name]:
+            flags = {"task": task, "models": ",".join(names), **chosen}
+            words = [word for flag, value in flags.items() for word in (f"--{flag}", value)]
+            commands.append(f"eegdx {command} {self.folder} {shlex.join(words)}")
+        if objects := [f"{model!r}: model" for model, name in typed.items() if not name]:
+            arguments = ", ".join(f"{name}={value!r}" for name, value in chosen.items())
+            commands.append(f"run.{command}({{{', '.join(objects)}}}, {arguments})")
+        return commands
+
+    def describe_input(self, spec: Mapping[str, Any]) -> str:
+        """Put a stored input into the words of the Methods, as a noun phrase."""
+        kind, name = spec["representation"], spec.get("options", {}).get("name")
+        text = self.inputs.get(kind) or (f"the features of our {kind} {name}" if name else kind)
+        details = []
+        if spec.get("window_s"):
+            details.append(f"windows of {spec['window_s']:g} s")
+        if spec.get("step_s"):
+            details.append(f"one every {spec['step_s']:g} s")
+        if spec.get("sfreq"):
+            details.append(f"at {spec['sfreq']:g} Hz")
+        if spec.get("band"):
+            details.append("filtered to {:g}–{:g} Hz".format(*spec["band"]))
+        if spec.get("channels"):
+            details.append(
+                f"from {listing([*spec['channels'], *spec.get('extra_channels', ())], 99)}"
+            )
+            if spec.get("isolated") and len(spec["channels"]) > 1:
+                details.append("referred to their own average")
+        elif spec.get("extra_channels"):
+            details.append(f"with {listing(spec['extra_channels'])}")
+        return f"{text} ({', '.join(details)})" if details else text
 
     def analysis_table(self, name: str) -> pd.DataFrame | None:
         """Return a table such as ``audit-leakage``, or None if its command has not been run."""

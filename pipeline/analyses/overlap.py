@@ -10,7 +10,7 @@ import pandas as pd
 from eegdx.classifiers.arguments import argument
 from eegdx.classifiers.inputs.spec import InputSpec
 from eegdx.features.spectrum_shape import safe_log10
-from eegdx.pipeline.analyses.refit import quick_protocol, spread_rows
+from eegdx.pipeline.analyses.refit import quick_protocol
 from eegdx.pipeline.analyses.tables import estimate_columns
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.stages.evaluate import members_of
@@ -19,6 +19,7 @@ from eegdx.pipeline.stages.preprocess import report_exclusions
 from eegdx.pipeline.store.analyses import Analysis, Tables, get_or_compute
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
+from eegdx.pipeline.validation.pooling import spread_rows
 from eegdx.pipeline.validation.predictions import prediction_table
 from eegdx.pipeline.validation.protocols import Fold, usable_folds
 from eegdx.pipeline.workers.pool import Workers

@@ -144,11 +144,10 @@ class _Sample:
     def _analysis(self, kind: str, about: dict, variables: list[str], details: dict) -> Analysis:
         # A function or a table may give other values under the same name, so the values count.
         values = hashlib.sha256(self.means.to_numpy().tobytes()).hexdigest()
-        features = [self.spec.as_dict(), list(self.means.index), list(self.means.columns), values]
+        features = [list(self.means.index), list(self.means.columns), values]
         settings = {"features": features, "adjust": self.adjust, **about, **details}
-        return Analysis.of_variables(
-            kind, self.run.cohort, [*self.adjust, *variables], about, settings
-        )
+        used = [*self.adjust, *variables]
+        return Analysis.of_features(kind, self.run.cohort, self.spec, used, about, settings)
 
     def _group_tables(self, task: Task, labels: pd.Series, details: dict) -> Tables:
         values = self.means.loc[labels.index].to_numpy()
@@ -174,10 +173,9 @@ class _Sample:
             tables["stats-omnibus"] = self._named(omnibus.index, omnibus)
         by_class = {name: labels.index[labels == name] for name in task.classes}
         sizes = listing((f"{len(own)} {name}" for name, own in by_class.items()), 99)
-        design = {"subjects": sizes, "spec": json.dumps(self.spec.as_dict()), **details}
         return tables | {
             "stats-subjects": self._by_subject(_main_features(table), by_class),
-            "stats-design": pd.DataFrame([self._design | design]),
+            "stats-design": self._design(self.adjust, subjects=sizes, **details),
         }
 
     def _correlation_tables(self, variable: str, classes: dict[str, pd.Series]) -> Tables:
@@ -198,6 +196,7 @@ class _Sample:
         scatter = self._by_subject(_main_features(table), by_class)
         return {
             "stats-correlations": table,
+            "stats-variables": self._design(others),
             "stats-scatter": scatter.assign(score=scatter["subject"].map(scores)),
             **self._spectra_by_thirds(scores, by_class),
         }
@@ -208,7 +207,7 @@ class _Sample:
         return tests.rank_correlations(values.to_numpy(), scores.to_numpy(), covariates)
 
     def _spectra_by_thirds(self, scores: pd.Series, by_class: dict[str, pd.Index]) -> Tables:
-        """Return ``stats-spectra``. Equal values share a third, so there may be fewer than three."""
+        """Return ``stats-spectra``. Equal values share a third, so one may be empty."""
         spectra, parts = subject_means(self.run, SPECTRA, self.workers), []
         for name, subjects in by_class.items():
             if (own := scores[subjects.intersection(spectra.index)]).empty:
@@ -222,9 +221,10 @@ class _Sample:
                 parts.append(pd.DataFrame(who | {"frequency_hz": CENTRES_HZ} | curve))
         return {"stats-spectra": pd.concat(parts, ignore_index=True)} if parts else {}
 
-    @property
-    def _design(self) -> dict[str, str]:
-        return {"input": str(self.spec), "adjusted_for": ", ".join(self.adjust)}
+    def _design(self, adjust: list[str], **facts: object) -> pd.DataFrame:
+        """Return the one row from which the Methods are written."""
+        spec = json.dumps(self.spec.as_dict())
+        return pd.DataFrame([{"adjusted_for": ", ".join(adjust), **facts, "spec": spec}])
 
     def _covariates(self, subjects: pd.Index, names: list[str]) -> np.ndarray | None:
         return tests.covariate_matrix(self.variables.loc[subjects, names]) if names else None
@@ -233,7 +233,7 @@ class _Sample:
         """Put the numbered features' names before their results, and how they were made after."""
         features = self.features.iloc[numbers].reset_index(drop=True)
         table = pd.concat([features.pop("feature"), results, features], axis=1)
-        return table.assign(**self._design)
+        return table.assign(input=str(self.spec), adjusted_for=", ".join(self.adjust))
 
     def _by_subject(self, features: list[str], by_class: dict[str, pd.Index]) -> pd.DataFrame:
         rows = [

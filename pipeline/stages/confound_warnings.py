@@ -20,7 +20,7 @@ _WORDS = {"length": "recording length", "muscle": "muscle (power above 30 Hz)"}
 
 
 def confound_warnings(run: RunFolder, records: Collection[EvaluationRecord]) -> Iterator[str]:
-    """Yield a warning for each task and protocol of ``records`` whose stored checks call for one."""
+    """Yield one for each task and protocol of ``records`` whose stored checks call for it."""
     checks = defaultdict(list)
     for name in _CHECKS:
         for table in read_analyses(run, name).values():

@@ -12,11 +12,18 @@ import pandas as pd
 
 from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.catalogue import CATALOGUE
+from eegdx.classifiers.inputs.descriptions import DESCRIPTIONS
 from eegdx.classifiers.model_setup import ModelSetup
+from eegdx.classifiers.selection import listed_name
 from eegdx.pipeline.cohort.model import Exclusion
 from eegdx.pipeline.recipes.loading import builtin_recipes, load_recipe
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.stages.cohorts import run_warnings
+from eegdx.pipeline.stages.confound_warnings import confound_warnings
+from eegdx.pipeline.stages.corrections import review_record
+from eegdx.pipeline.stages.covariates import covariate_notes
+from eegdx.pipeline.stages.models import can_refit
+from eegdx.pipeline.stages.variables import variable_table
 from eegdx.pipeline.store.analyses import current_analyses, read_analyses
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import CleanedCohort, CleanedRecording, EvaluationRecord
@@ -29,7 +36,7 @@ from eegdx.reports.page.wording import counted, listing
 from eegdx.reports.run_summary import EXCLUSION_COLUMNS, RECORDING_COLUMNS
 
 #: A section finds the tables of one of these commands under its name.
-ANALYSES = ("audit", "reliability", "physiology", "explain")
+ANALYSES = ("audit", "reliability", "physiology", "explain", "stats", "ablate")
 
 
 def gather_study(runs: Sequence[RunFolder]) -> Study:
@@ -65,7 +72,11 @@ def _summarise(run: RunFolder, name: str, cohort: CleanedCohort, source: str) ->
         for r in cohort.recordings
     ]
     with command_line():  # the page is the same whoever asks for it, and names flags
-        warnings = run_warnings(run)
+        warnings = [
+            *run_warnings(run),
+            *covariate_notes(run, evaluations),
+            *confound_warnings(run, evaluations),
+        ]
     return RunSummary(
         name=name,
         folder=folder,
@@ -88,8 +99,18 @@ def _summarise(run: RunFolder, name: str, cohort: CleanedCohort, source: str) ->
         versions=_versions(quality.values(), evaluations),
         analyses={command: read_analyses(run, command) for command in ANALYSES},
         outdated=_outdated(run),
+        review=review_record(run),
         warnings=warnings,
+        variables=variable_table(cohort),
+        inputs=DESCRIPTIONS,
+        own_code={e.model: _typed_as(e) for e in evaluations if not can_refit(e, {})},
     )
+
+
+def _typed_as(record: EvaluationRecord) -> str | None:
+    """A model that Python gave a name of its own would be listed under another by a command."""
+    is_reference = ":" in record.source and listed_name(record.source) == record.model
+    return record.source if is_reference else None
 
 
 def _outdated(run: RunFolder) -> list[str]:

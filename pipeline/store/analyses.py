@@ -3,11 +3,14 @@
 Every command asks what is current, so this module imports nothing heavy.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from eegdx.classifiers.inputs.spec import InputSpec
+from eegdx.classifiers.inputs.table import table_has_changed
 from eegdx.pipeline.cohort.variables import subject_values
 from eegdx.pipeline.store.cache import write_tables
 from eegdx.pipeline.store.files import digest, read_json, write_json
@@ -37,6 +40,7 @@ class Analysis:
     about : ``task``, ``model`` and ``cv``, as far as they apply. They lead each of its tables.
     settings : the rest of what decides the result, as JSON.
     variables : key of the values of each clinical variable that it uses. They too must still hold.
+    input : the features that it tests, as JSON. A user's table must still be as it was.
     """
 
     kind: str
@@ -44,6 +48,7 @@ class Analysis:
     about: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     variables: Mapping[str, str] = field(default_factory=dict)
+    input: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of_model(cls, kind: str, record: EvaluationRecord, **settings: Any) -> "Analysis":
@@ -61,17 +66,20 @@ class Analysis:
         return cls(kind, cohort.cohort_keys()[0])
 
     @classmethod
-    def of_variables(
+    def of_features(
         cls,
         kind: str,
         cohort: CleanedCohort,
+        spec: InputSpec,
         variables: Iterable[str],
         about: Mapping[str, str],
         settings: Mapping[str, Any],
     ) -> "Analysis":
-        """Return one that also rests on some of the subjects' variables."""
+        """Return one that also rests on an input, and on some of the subjects' variables."""
         keys = {name: _variable_key(cohort, name) for name in variables}
-        return cls(kind, cohort.cohort_keys()[0], about, {**settings, "variables": keys}, keys)
+        input = json.loads(json.dumps(spec.as_dict()))  # as the index will give it back
+        settings = {**settings, "variables": keys, "input": input}
+        return cls(kind, cohort.cohort_keys()[0], about, settings, keys, input)
 
     @property
     def key(self) -> str:
@@ -99,8 +107,8 @@ def get_or_compute(run: RunFolder, analysis: Analysis, compute: Callable[[], Tab
     index = _index(run)
     name = "/".join([analysis.kind, *analysis.about.values()])
     item: dict[str, Any] = {"key": analysis.key, "basis": analysis.basis, "revision": _revision()}
-    if analysis.variables:
-        item["variables"] = dict(analysis.variables)
+    if analysis.input:
+        item |= {"variables": analysis.variables, "input": analysis.input}
     if index.get(name) != item:
         write_json(run.folder / INDEX, {**index, name: item})
         run.remember()
@@ -124,6 +132,7 @@ def current_analyses(run: RunFolder, command: str = "") -> list[StoredAnalysis]:
         for name, item in index.items()
         if item["basis"] in outdated
         and all(_variable_key(run.cohort, v) == key for v, key in item.get("variables", {}).items())
+        and not table_has_changed(item.get("input", {}))
         and run.entry("analyses", item["key"]).is_intact()
     ]
 
@@ -162,8 +171,8 @@ def _index(run: RunFolder) -> dict[str, dict[str, Any]]:
         name: item
         for name, item in (content.items() if isinstance(content, dict) else ())
         if isinstance(item, dict)
-        and item.keys() - {"variables"} == {"key", "basis", "revision"}
-        and isinstance(item.get("variables", {}), dict)
+        and item.keys() - {"variables", "input"} == {"key", "basis", "revision"}
+        and all(isinstance(item.get(part, {}), dict) for part in ("variables", "input"))
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegdx.reports.page.figure import INK
-from eegdx.reports.page.scalp import HEAD_RADIUS, scalp_field
+from eegdx.reports.page.scalp import HEAD_RADIUS, is_measured, scalp_field
 from eegdx.reports.page.wording import shortened
 
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ def draw_topomap(
     places = table[["x", "y"]].to_numpy(float)
     places = places / max(1, np.hypot(*places.T).max())  # keeps the outermost names on the head
     # Beyond the electrodes a spline overshoots, and would show values that nobody measured.
-    field = scalp_field(values, places.tolist(), 48).clip(values.min(), values.max())
+    field = scalp_field(values, places.tolist(), 96).clip(values.min(), values.max())
+    field[~is_measured(places.tolist(), 96)] = np.nan
     image = axes.imshow(
         field, extent=(-edge, edge, -edge, edge), clim=limits, interpolation="bilinear"
     )

@@ -14,8 +14,11 @@ from eegdx.reports.page.svg import SvgDrawing
 
 #: A map reaches this far, where the circle through Fpz, T4 and Oz has radius 1.
 HEAD_RADIUS = 1.15
+#: A map is painted only this far from an electrode. The 19 of the 10-20 system then fill the head.
+REACH = 0.5
 SHADES = 33
 _PALETTE = ramp(BLUE_TO_RED, SHADES).tobytes()
+_UNMEASURED = b"\xff\xff\xff"
 
 Positions = Sequence[Sequence[float]]
 
@@ -29,6 +32,17 @@ def scalp_field(values: Sequence[float], positions: Positions, pixels: int = 24)
     return (_interpolation(layout, pixels) @ np.asarray(values)).reshape(pixels, pixels)
 
 
+def is_measured(positions: Positions, pixels: int = 24) -> np.ndarray:
+    """Return the (pixels, pixels) mask of ``scalp_field`` that lies within an electrode's reach."""
+    distances = np.linalg.norm(_grid(pixels)[:, None] - np.array(positions), axis=2)
+    return distances.min(axis=1).reshape(pixels, pixels) <= REACH
+
+
+def _grid(pixels: int) -> np.ndarray:
+    centres = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * HEAD_RADIUS
+    return np.stack(np.meshgrid(centres, -centres), axis=-1).reshape(-1, 2)
+
+
 @lru_cache(maxsize=8)
 def _interpolation(layout: tuple[tuple[float, float], ...], pixels: int) -> np.ndarray:
     """Return the (pixels², channels) weights of a multiquadric spline.
@@ -36,8 +50,6 @@ def _interpolation(layout: tuple[tuple[float, float], ...], pixels: int) -> np.n
     Unlike a thin plate, it copes with a few electrodes in one line. It equals SciPy's
     ``RBFInterpolator``, whose import would take longer than drawing every map of a report.
     """
-    centres = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * HEAD_RADIUS
-    grid = np.stack(np.meshgrid(centres, -centres), axis=-1).reshape(-1, 2)
     electrodes = np.array(layout)
 
     def basis(points: np.ndarray) -> np.ndarray:
@@ -45,7 +57,7 @@ def _interpolation(layout: tuple[tuple[float, float], ...], pixels: int) -> np.n
         return np.column_stack([np.sqrt(1 + 4 * squares), np.ones(len(points))])
 
     system = np.vstack([basis(electrodes), [*np.ones(len(electrodes)), 0]])
-    return basis(grid) @ np.linalg.pinv(system)[:, :-1]
+    return basis(_grid(pixels)) @ np.linalg.pinv(system)[:, :-1]
 
 
 def draw_scalp(
@@ -58,8 +70,9 @@ def draw_scalp(
 ) -> None:
     """Draw a map of values from -1 (blue) to 1 (red), centred on the pixel ``x``, ``y``."""
     field = np.clip(scalp_field(values, positions), -1, 1)
-    image = Image.fromarray(np.rint((field + 1) / 2 * (SHADES - 1)).astype(np.uint8))
-    image.putpalette(_PALETTE)
+    shades = np.where(is_measured(positions), np.rint((field + 1) / 2 * (SHADES - 1)), SHADES)
+    image = Image.fromarray(shades.astype(np.uint8))
+    image.putpalette(_PALETTE + _UNMEASURED)
     png = io.BytesIO()
     image.save(png, "PNG")
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

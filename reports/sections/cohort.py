@@ -8,7 +8,7 @@ from eegdx.reports.page.table import Table, known_columns
 from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.study import Study
 
-TITLE = "Cohort"
+TITLE = "Recordings and exclusions"
 UNLABELLED = "no diagnosis"
 
 

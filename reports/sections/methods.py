@@ -1,40 +1,23 @@
 """A methods paragraph, written from what a run really did."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 from eegdx.reports.comparison import describe_protocol
 from eegdx.reports.dataframes import parts
 from eegdx.reports.evaluation import Evaluation
 from eegdx.reports.page.wording import counted, listing, version_named
+from eegdx.reports.references import REFERENCES, cited_as
 from eegdx.reports.run_summary import RunSummary
+from eegdx.reports.sections import markers, participants
+from eegdx.reports.sections.corrections import methods_sentences
 from eegdx.reports.statistics.resampling import DESIGN_EFFECT, N_BOOT, design_effect
 from eegdx.reports.study import Study
 
 TITLE = "Methods"
-#: A work is listed where the text cites it by its key.
-REFERENCES = {
-    "Ablin et al. 2018": "Ablin P, Cardoso J-F, Gramfort A (2018). Faster independent component "
-    "analysis by preconditioning with Hessian approximations. IEEE Transactions on Signal "
-    "Processing 66:4040–4049.",
-    "Gramfort et al. 2013": "Gramfort A et al. (2013). MEG and EEG data analysis with MNE-Python. "
-    "Frontiers in Neuroscience 7:267.",
-    "Guo et al. 2017": "Guo C, Pleiss G, Sun Y, Weinberger KQ (2017). On calibration of modern "
-    "neural networks. International Conference on Machine Learning, 1321–1330.",
-    "Holm 1979": "Holm S (1979). A simple sequentially rejective multiple test procedure. "
-    "Scandinavian Journal of Statistics 6:65–70.",
-    "Mishra et al. 2025": "Mishra A, Joffe D, Telidevara SS, Oakley DS, Liu A (2025). On the "
-    "challenges of detecting MCI using EEG in the wild. arXiv:2501.17871.",
-    "Mullen et al. 2015": "Mullen TR et al. (2015). Real-time neuroimaging and cognitive "
-    "monitoring using wearable dry EEG. IEEE Transactions on Biomedical Engineering "
-    "62:2553–2567.",
-    "Pion-Tonachini et al. 2019": "Pion-Tonachini L, Kreutz-Delgado K, Makeig S (2019). ICLabel: "
-    "an automated electroencephalographic independent component classifier, dataset, and "
-    "website. NeuroImage 198:181–197.",
-    "Rubin 1981": "Rubin DB (1981). The Bayesian bootstrap. The Annals of Statistics 9:130–134.",
-}
 REFERENCE_WORDS = {
     "average": "re-referenced to the channels' average",
     "ears": "re-referenced to the mean of the ears",
@@ -45,37 +28,66 @@ REFERENCE_WORDS = {
 def build(study: Study) -> dict[str, Any]:
     accounts = [(run, paragraphs(run)) for run in study.runs]
     text = " ".join(paragraph for _, account in accounts for paragraph in account)
-    cited = {entry for key, entry in REFERENCES.items() if key in text}
-    for run in study.runs:
-        cited.add(run.recipe.get("citation", ""))
-        # A model without a paper has a remark there, which the text gives but is no reference.
-        cited |= {e.citation for e in run.evaluations if re.search(r"\d{4}", e.citation)}
-    return {"accounts": accounts, "references": sorted(filter(None, cited))}
+    cited = {key for key in REFERENCES if key in text}
+    cited |= {cited_as(e.citation) for run in study.runs for e in run.evaluations}
+    references = sorted(REFERENCES.get(key, key) for key in cited if key and key in text)
+    return {"accounts": accounts, "references": references}
 
 
 def paragraphs(run: RunSummary) -> list[str]:
     """Return the account of a run: its data and cleaning, models, statistics and software."""
-    account = [[*_data(run), *_cleaning(run)]]
+    account = [
+        [*_data(run), *participants.account(run)],
+        [*_cleaning(run), *methods_sentences(run)],
+    ]
     if run.evaluations:
-        account += [[*_models(run.evaluations), *_validation(run)], [*_statistics(run)]]
-    account.append([*_software(run)])
+        account += [[*_models(run)], [*_tasks(run), *_validation(run)], [*_statistics(run)]]
+    account += [[*markers.account(run)], [*_software(run)]]
     return [" ".join(sentences) for sentences in account if sentences]
 
 
 def _data(run: RunSummary) -> Iterator[str]:
     if len(run.recordings):
         kind = "simulated recording" if run.simulated else "recording"
-        classes = run.subjects["diagnosis"].value_counts().sort_index()
-        yield (
-            f"We analysed {counted(len(run.recordings), kind)}"
-            f" of {counted(len(run.subjects), 'subject')} "
-            f"({listing((f'{n} {name}' for name, n in classes.items()), 20)})"
-            + (
-                f", after {counted(len(run.exclusions), 'exclusion')}."
-                if len(run.exclusions)
-                else "."
-            )
+        text = (
+            f"The whole cohort held {counted(len(run.recordings), kind)} of "
+            f"{_subjects(run.subjects['diagnosis'])}"
         )
+        if len(run.exclusions):
+            text += f", after {counted(len(run.exclusions), 'exclusion')}"
+        yield f"{text}."
+    if citation := run.recipe.get("citation"):
+        yield f"The settings follow {cited_as(citation) or citation}."
+
+
+def _subjects(classes: pd.Series) -> str:
+    """Return ``65 subjects (36 AD and 29 CN)`` from a class for each."""
+    counts = classes.astype(object).fillna("undiagnosed").value_counts().sort_index()
+    each = listing((f"{n} {name}" for name, n in counts.items()), 20)
+    return f"{counted(len(classes), 'subject')} ({each})"
+
+
+def _tasks(run: RunSummary) -> Iterator[str]:
+    """Give each task's own N, and that of whichever models were scored on other people."""
+    by_task = defaultdict(list)
+    for e in run.evaluations:
+        by_task[e.task].append(e)
+    for task, evaluations in by_task.items():
+        class_of = {part: name for name in evaluations[0].classes for part in name.split("+")}
+        class_of |= {name: name for name in evaluations[0].classes}
+        members = run.subjects["diagnosis"].map(class_of).dropna()
+        if len(members):
+            yield f"The task {task} comprised {_subjects(members)}."
+        others = defaultdict(list)
+        for e in evaluations:
+            scored = e.subjects.drop_duplicates("subject").set_index("subject")["diagnosis"]
+            if e.test_cohort:
+                others[f"{_subjects(scored)} of {e.test_cohort}"].append(e)
+            elif set(scored.index) != set(members.index):
+                others[_subjects(scored)].append(e)
+        for who, own in others.items():
+            names = dict.fromkeys(f"{e.model} ({describe_protocol(e.cv)})" for e in own)
+            yield f"In {task}, the scores of {listing(names, 99)} rest on {who}."
 
 
 def _cleaning(run: RunSummary) -> Iterator[str]:
@@ -131,8 +143,8 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
             outcome = "the reconstruction was eegdx's own implementation"
         yield (
             "Artifact subspace reconstruction (Mullen et al. 2015) with a cutoff of "
-            f"{settings['asr_cutoff']:g} was run on {among(with_asr)}; mne-denoise calibrated it, "
-            f"and {outcome}."
+            f"{settings['asr_cutoff']:g} was run on {among(with_asr)}; it was calibrated as in "
+            f"mne-denoise, and {outcome}."
         )
     if removed := [len(q["removed_components"]) for q in records if q["ica_components"]]:
         yield (
@@ -164,15 +176,17 @@ def _edges(settings: Mapping[str, Any], record: Mapping[str, Any]) -> str:
     )
 
 
-def _models(evaluations: Sequence[Evaluation]) -> Iterator[str]:
-    by_input = defaultdict(list)
+def _models(run: RunSummary) -> Iterator[str]:
+    evaluations = run.evaluations
+    by_input: dict[str, dict[str, None]] = defaultdict(dict)
     for e in evaluations:
-        origin = "not part of eegdx" if e.outside else ""
-        facts = "; ".join(filter(None, [origin, e.summary, e.citation]))
-        by_input[_describe_input(e.input)].append(f"{e.model} ({facts})" if facts else e.model)
-    for description, names in by_input.items():
-        models = list(dict.fromkeys(names))
-        yield f"{description} evaluated {listing(models, 99)}."
+        by_input[run.describe_input(e.input) if _has_features(e) else ""][_describe_model(e)] = None
+    for description, models in by_input.items():
+        text = f"We evaluated {listing(models, 99)}."
+        if description:
+            text += f" {'Their' if len(models) > 1 else 'Its'} input was {description}."
+        yield text
+    yield from _variables(evaluations)
     budgets = defaultdict(list)
     for e in evaluations:
         if e.max_steps:
@@ -181,19 +195,36 @@ def _models(evaluations: Sequence[Evaluation]) -> Iterator[str]:
         yield f"Each fit of {listing(dict.fromkeys(names), 99)} was limited to {steps:,} steps."
 
 
-def _describe_input(spec: Mapping[str, Any]) -> str:
-    if not spec.get("representation"):
-        return "We"
-    details = [
-        spec.get("window_s") and f"{spec['window_s']:g} s windows",
-        spec.get("step_s") and f"one every {spec['step_s']:g} s",
-        spec.get("sfreq") and f"{spec['sfreq']:g} Hz",
-        spec.get("band") and "filtered to {:g}–{:g} Hz with SciPy".format(*spec["band"]),
-        spec.get("channels") and counted(len(spec["channels"]), "channel"),
-        (extras := [*spec.get("extra_channels", ()), *spec.get("covariates", ())])
-        and f"with {listing(extras)}",
-    ]
-    return f"On {spec['representation']} input ({', '.join(str(d) for d in details if d)}) we"
+def _has_features(e: Evaluation) -> bool:
+    """Covariates alone have neither windows nor a table."""
+    return bool(e.input.get("window_s") or e.input.get("options"))
+
+
+def _variables(evaluations: Sequence[Evaluation]) -> Iterator[str]:
+    adjusted: dict[str, dict[str, None]] = defaultdict(dict)
+    for e in evaluations:
+        if names := e.input.get("adjust"):
+            adjusted[listing(names, 99)][e.model] = None
+    for confounds, models in adjusted.items():
+        yield (
+            f"For {listing(models, 99)}, we regressed {confounds} out of every feature by least "
+            "squares on each fold's training subjects."
+        )
+    if adjusted or any(e.input.get("joined") for e in evaluations):
+        yield "A variable's missing values were filled in with the training subjects' mean."
+
+
+def _describe_model(e: Evaluation) -> str:
+    summary = e.summary
+    if e.outside:
+        summary = f"our own model: {summary}" if summary else "our own model"
+    elif summary.partition(" ")[0].istitle() and "-" not in summary.partition(" ")[0]:
+        summary = summary[0].lower() + summary[1:]  # but not LightGBM or EEGNet
+    facts = [summary, cited_as(e.citation)]
+    if _has_features(e) and (covariates := e.input.get("covariates")):
+        facts.append(f"also given {listing(covariates, 99)}")
+    text = "; ".join(filter(None, facts))
+    return f"{e.model} ({text})" if text else e.model
 
 
 def _validation(run: RunSummary) -> Iterator[str]:
@@ -202,10 +233,14 @@ def _validation(run: RunSummary) -> Iterator[str]:
         repeats = e.subjects["repeat"].nunique()
         design = describe_protocol(e.cv)
         if design_effect(e.cv, repeats) > 1:
-            design = f"cross-validation, {design}"
+            design = f"by cross-validation ({design})"
+        else:
+            design = f"on a fixed test set ({design})"
         if e.test_cohort:
-            design += f" ({e.test_cohort})"
-        design += f"; {repeats} repeats from seed {e.seed}" if repeats > 1 else f"; seed {e.seed}"
+            design += f", {e.test_cohort}"
+        design += (
+            f", in {repeats} repeats from seed {e.seed}" if repeats > 1 else f" with seed {e.seed}"
+        )
         if e.local_controls:
             design += (
                 ", in each of which other controls were drawn and not scored, and every log odds "
@@ -213,12 +248,12 @@ def _validation(run: RunSummary) -> Iterator[str]:
                 "training controls"
             )
         rule = "majority vote" if e.aggregate == "vote" else "mean probability"
-        designs[f"{design}; each subject classified by the {rule} of their windows"].append(e)
+        designs[f"{design}. Each subject was classified by the {rule} of their windows"].append(e)
     for design, members in designs.items():
         models = dict.fromkeys(e.model for e in members)
         of = f" with {listing(models, 99)}" if len(designs) > 1 else ""
         tasks = listing(dict.fromkeys(e.task for e in members), 99)
-        yield f"The protocol for {tasks}{of} was: {design}."
+        yield f"For {tasks}{of}, models were assessed {design}."
     yield (
         "No subject was in both the training and the test set of a fit."
         if run.subjects_identified
@@ -262,6 +297,19 @@ def _statistics(run: RunSummary) -> Iterator[str]:
             "two-sided p-values were corrected for all pairs within a task and protocol "
             "(Holm 1979)."
         )
+    if (ablated := run.analysis_table("ablate")) is not None:
+        yield (
+            f"We refitted {listing(ablated['model'].unique(), 99)} on the same folds without, and "
+            f"with only, each {listing(ablated['by'].unique())}. Kept channels were referred to their own "
+            "average, and dropped bands were replaced by 1/f noise. The paired differences from the "
+            "full model were tested over subjects, with correction for their number (Holm 1979)."
+        )
+    if run.analysis_table("audit-no-eeg") is not None:
+        yield (
+            "As checks for confounding, ridge logistic regressions were fitted on the same folds "
+            "to age, sex, site, recording length, mains hum and the spectrum above 30 Hz, each where "
+            "it was known and varied."
+        )
     for (protocol, shuffles), rows in parts(
         run.analysis_table("audit-permutation"), "protocol", "permutations"
     ):
@@ -287,7 +335,7 @@ def _software(run: RunSummary) -> Iterator[str]:
         if any(q["asr_share"] is not None for q in records):
             names.append("mne-denoise")
         if any(q["ica_components"] for q in records):
-            names += ["python-picard", "mne-icalabel", "torch"]
+            names += ["python-picard", "mne-icalabel"]
         which = "the signals" if len(cleaned) == 1 else counted(len(records), "recording")
         yield (
             f"Preparing {which} used {_versioned(names, dict(versions))}."

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from eegdx.reports.charts.overview import ranking_chart, roc_chart
-from eegdx.reports.comparison import BASELINE, LOCAL_CONTROLS, Comparison, Result, rank_score
+from eegdx.reports.comparison import (
+    BASELINE,
+    LOCAL_CONTROLS,
+    Comparison,
+    Result,
+    describe_protocol,
+    rank_score,
+)
+from eegdx.reports.dataframes import parts
 from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import counted, listing, p_value
@@ -85,11 +93,21 @@ def _against_chance(result: Result) -> str:
         e, untested = result.evaluation, f"Whether {result.label} is better than chance is untested"
         if e.test_cohort or e.local_controls:  # the audit refits neither of these
             return f"{untested}."
-        flags = shlex.join(["--task", e.task, "--models", e.model])
-        return f"{untested}: eegdx audit {result.run.folder} {flags} tests it."
+        (command,) = result.run.commands_for("audit", e.task, [e.model], e.cv)
+        return f"{untested}: {command} tests it."
     finding = "shows" if result.beats_chance else "does not show"
+    test = "The permutation test"
+    if (protocol := _permutation_protocol(result)) != result.evaluation.cv:
+        test = f"A permutation test under another protocol, {describe_protocol(protocol)},"
     p = f"p = {result.permutation_p:.2g}"
-    return f"The permutation test {finding} {result.label} to be better than chance ({p})."
+    return f"{test} {finding} {result.label} to be better than chance ({p})."
+
+
+def _permutation_protocol(result: Result) -> str:
+    """Return what the audit refitted a tested model under, which may not be the ranking's."""
+    tests = dict(parts(result.run.analysis_table("audit-permutation"), "task", "model", "cv"))
+    e = result.evaluation
+    return tests[e.task, e.model, e.cv]["protocol"].iloc[0]
 
 
 def _beats(comparison: Comparison, result: Result, baseline: Result) -> _Beats:
@@ -123,13 +141,20 @@ def _baselines(comparison: Comparison) -> Table:
             "Better than chance": "untested" if result.permutation_p is None else answer,
             "Permutation p": result.permutation_p,
         }
+        if result.permutation_p is not None:
+            row["Permuted under"] = describe_protocol(_permutation_protocol(result))
+        elif any(other.permutation_p is not None for other in comparison.results):
+            row["Permuted under"] = None
         if baseline and result is not baseline:
             row[f"Beats {BASELINE}"] = _beats(comparison, result, baseline).cell
             if pair := comparison.pair(result, baseline):
                 row |= {"Difference": pair.gain(result), "Corrected p": pair.corrected_p}
         rows.append(row)
     caption = "Against chance"
-    note = "The permutation test is the audit's, with no correction for the number of models."
+    note = (
+        "The permutation test is the audit's, which refits a model under a quicker protocol. It is "
+        "not corrected for the number of models."
+    )
     if baseline:
         caption += f" and {BASELINE}"
         note += (
@@ -151,7 +176,7 @@ def _renewal(result: Result) -> str:
     )
     if e.local_controls:
         protocol += f" --local-controls {e.local_controls}"
-    chosen = shlex.join(["--task", e.task, "--models", e.model])
+    chosen = shlex.join(["--task", e.task, "--models", result.run.own_code.get(e.model) or e.model])
     return e.command or f"eegdx evaluate {result.run.folder} {chosen} {protocol}"
 
 

@@ -3,8 +3,12 @@ from dataclasses import replace
 from support.evaluations import make_evaluation
 from support.studies import make_quality, make_run, permutation_audit
 
+from eegdx.classifiers.catalogue import CATALOGUE
+from eegdx.classifiers.inputs.descriptions import DESCRIPTIONS
+from eegdx.classifiers.inputs.representations import REPRESENTATIONS
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.reports import Study
+from eegdx.reports.references import REFERENCES
 from eegdx.reports.sections import methods
 
 IDLE = {"mains_hz": None, "asr_share": None, "ica_components": None, "removed_components": []}
@@ -51,7 +55,7 @@ def test_a_remark_in_the_place_of_a_citation_is_no_reference():
 def test_each_step_is_credited_to_the_code_that_did_it():
     text = account(records=[make_quality()])
     assert "backwards over all recordings with SciPy" in text
-    assert "mne-denoise calibrated it, and the reconstruction was eegdx's own" in text
+    assert "calibrated as in mne-denoise, and the reconstruction was eegdx's own" in text
     assert "its inputs were computed by eegdx's own" in text
 
 
@@ -114,3 +118,25 @@ def test_a_step_is_not_claimed_for_signals_cleaned_before_it_existed():
     text = account(records=[old, new], recipe=recipe)
     assert "searched 1 recording for electrode steps of more than 120 µV" in text
     assert "left out for these reasons: calibration." in text
+
+
+def test_each_task_gets_its_own_n():
+    run = make_run([make_evaluation()], recordings=20)
+    run.recordings["diagnosis"] = ["AD"] * 8 + ["CN"] * 8 + ["FTD"] * 4
+    text = " ".join(methods.paragraphs(run))
+    assert "AD-CN comprised 16 subjects (8 AD and 8 CN)." in text and "rest on" not in text
+    (whole,) = run.evaluations
+    fewer = replace(whole, model="picky", subjects=whole.subjects.query("subject != 'sub-000'"))
+    text = " ".join(methods.paragraphs(replace(run, evaluations=[whole, fewer])))
+    assert "of picky (leave one subject out) rest on 15 subjects (7 AD and 8 CN)." in text
+
+
+def test_every_input_is_described_and_every_built_in_source_is_listed_once():
+    assert DESCRIPTIONS.keys() == REPRESENTATIONS.keys()
+    spec = {"representation": "rbp-scc-table", "window_s": 15}
+    one = make_evaluation(input=spec)
+    assert "alpha 8–13 Hz, beta 13–25 Hz" in account([one], inputs=DESCRIPTIONS)
+    models = [replace(one, model=name, citation=e.citation) for name, e in CATALOGUE.items()]
+    references = methods.build(Study([make_run(models)]))["references"]
+    assert set(references) <= set(REFERENCES.values())
+    assert sum("Miltiadous" in entry for entry in references) == 1

@@ -8,8 +8,8 @@ from sklearn.metrics import balanced_accuracy_score, brier_score_loss, silhouett
 from support.runs import refit_of, results
 
 from eegdx.pipeline.analyses.overlap import Spectra, mixture_likelihoods, overlap_by_class, tsne_map
-from eegdx.pipeline.analyses.refit import spread_rows
 from eegdx.pipeline.analyses.reliability import SHARES, cohort_size_curve, thinned
+from eegdx.pipeline.validation.pooling import spread_rows
 from eegdx.pipeline.validation.protocols import Member, Protocol
 
 CLASSES = ("AD", "CN")
