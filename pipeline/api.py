@@ -14,7 +14,7 @@ from eegdx.classifiers.options import checked_options
 from eegdx.classifiers.selection import Models, by_listed_name, setup_model
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.recipes.loading import load_recipe, settings_of, with_settings
+from eegdx.pipeline.recipes.loading import implied_settings, load_recipe, settings_of, with_settings
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.stages import evaluate, features, preprocess
 from eegdx.pipeline.stages.cohorts import Data, Listing, list_cohorts
@@ -650,7 +650,10 @@ class Run(RunFolder):
         used = self.recipe
         if named := _recipe(recipe):
             # What the named recipe itself sets must match the run, or evaluation refuses.
-            asked = {"exclude_defaults" if named is recipe else "exclude_unset": True}
+            asked: dict[str, Any] = {
+                "exclude_defaults" if named is recipe else "exclude_unset": True,
+                "exclude": implied_settings(named),
+            }
             kept = {
                 part: getattr(used, part).model_copy(
                     update=getattr(named, part).model_dump(**asked)
