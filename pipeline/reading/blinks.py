@@ -34,7 +34,7 @@ def blinks_per_minute(raw: BaseRaw) -> float | None:
 
     sfreq = raw.info["sfreq"]
     spans = [(a, b) for a, b in usable_spans(raw) if b - a >= _SHORTEST_SEGMENT_S * sfreq]
-    seconds = sum(stop - start for start, stop in spans) / sfreq
+    seconds = float(sum(stop - start for start, stop in spans) / sfreq)
     has_band = sfreq >= _LEAST_SFREQ and raw.info["highpass"] <= _HIGHEST_HIGHPASS_HZ
     if seconds < _LEAST_SECONDS or not has_band:
         return None
