@@ -29,6 +29,12 @@ MARKERS = {
 MAP_SDS = 4
 # A marker is called unusual this many SDs from the controls' mean.
 UNUSUAL_SDS = 2
+_CLASS_NAMES = {
+    "AD": "Alzheimer's disease",
+    "FTD": "frontotemporal dementia",
+    "MCI": "mild cognitive impairment",
+    "CN": "healthy controls",
+}
 _IN_WORDS = {
     "rbp_delta": ("more delta", "less delta"),
     "rbp_theta": ("more theta", "less theta"),
@@ -59,6 +65,7 @@ def prediction_page(card: Record, people: Sequence[Record], level: float, versio
         trained_with=version_named("eegdx", card["versions"]),
         protocol=describe_protocol(card["cv"]),
         classes=classes,
+        known=[f"{_CLASS_NAMES[c]} ({c})" if c in _CLASS_NAMES else c for c in classes],
         accuracy=scores["accuracy"],
         everyone=_everyone(people, classes),
         results=_results(card),

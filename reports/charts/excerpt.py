@@ -23,7 +23,7 @@ def excerpt_figure(excerpt: Mapping[str, Any], reference: str) -> Figure:
         y += _GAP
     times = np.arange(len(excerpt["uv"][0])) / excerpt["sfreq"]
     right = _LEFT + _PIXELS_PER_S * times[-1]
-    row_uv = round_step(max(3.0 * float(np.median(np.std(excerpt["uv"], axis=1))), 1e-3))
+    row_uv = round_step(max(4.5 * float(np.median(np.std(excerpt["uv"], axis=1))), 1e-3))
     drawing = SvgDrawing(round(right) + 64, round(y) + 10)
     for second in range(int(times[-1]) + 1):
         x = _LEFT + _PIXELS_PER_S * second
