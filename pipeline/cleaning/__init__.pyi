@@ -1,5 +1,6 @@
 from .chain import clean_recording as clean_recording
 from .chain import preprocess as preprocess
+from .corrections import Corrections as Corrections
 from .memory import peak_bytes as peak_bytes
 from .quality import Quality as Quality
 from .settings import CleaningSettings as CleaningSettings

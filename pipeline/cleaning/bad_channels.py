@@ -71,9 +71,10 @@ def mark_bad_channels(eeg: WorkingCopy, *, noisy: bool) -> None:
     names = np.array(eeg.names)[eeg.measured]
     frames = _band_limited(eeg)
     flat = _flat(frames)
-    eeg.bad |= dict.fromkeys(names[flat].tolist(), "flat")
+    found = dict.fromkeys(names[flat].tolist(), "flat")
     if noisy:
-        eeg.bad |= dict.fromkeys(names[~flat][_noisy(frames[~flat])].tolist(), "noisy")
+        found |= dict.fromkeys(names[~flat][_noisy(frames[~flat])].tolist(), "noisy")
+    eeg.bad |= {name: reason for name, reason in found.items() if name not in eeg.trusted}
 
 
 def _listing(eeg: WorkingCopy) -> str:
@@ -82,7 +83,7 @@ def _listing(eeg: WorkingCopy) -> str:
 
 def require_repairable(eeg: WorkingCopy, limit: int) -> None:
     """Raise InputError when too many channels are bad."""
-    if len(eeg.bad) > limit:
+    if eeg.found_bad > limit:
         raise InputError(
             f"{len(eeg.bad)} of {len(eeg.names)} channels are bad, and at most {limit} are "
             f"interpolated: {_listing(eeg)}. Choose a subset ({argument('input.channels')}) or "

@@ -1,6 +1,6 @@
 """The cleaning steps in their order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,17 @@ from eegdx.pipeline.cleaning import (
     electrode_steps,
     filters,
     ica,
+    obeying,
     reference,
     segments,
 )
+from eegdx.pipeline.cleaning.bridges import find_bridges
+from eegdx.pipeline.cleaning.corrections import Corrections
 from eegdx.pipeline.cleaning.narrow_peaks import find_narrow_peaks
 from eegdx.pipeline.cleaning.positions import top_view
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings, with_overrides
+from eegdx.pipeline.cleaning.slow_waves import SlowWaveLoss
 from eegdx.pipeline.cleaning.summary import Snapshot
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy, refusing_degenerate_signal
 from eegdx.pipeline.reading.channels import CHANNELS
@@ -55,6 +59,8 @@ def clean_recording(
     *,
     already_cleaned: bool = False,
     channels: Sequence[str] | None = CHANNELS,
+    corrections: Corrections | None = None,
+    on_step: Callable[[str], object] = lambda step: None,
 ) -> tuple[BaseRaw, Quality]:
     """Return a cleaned copy and its quality control.
 
@@ -70,6 +76,10 @@ def clean_recording(
     channels : sequence of str or None
         The channels of the result, which any EKG and Photic channel follow untouched. With None it
         has the channels of ``raw``.
+    corrections : Corrections, optional
+        A person's decisions, which win over the automatic ones.
+    on_step : callable, optional
+        Is told the name of each slow step as it starts.
 
     Returns
     -------
@@ -90,15 +100,17 @@ def clean_recording(
     >>> len(cleaned.ch_names), quality.bad_channels, quality.mains_hz
     (19, {'Cz': 'missing'}, 50.0)
     """
-    settings = settings or CleaningSettings()
+    settings, corrections = settings or CleaningSettings(), corrections or Corrections()
     mode = settings.resolved_mode(already_cleaned)
     # Threaded sums differ in their last bits, and ICA would amplify that into other components.
     with threadpool_limits(1), refusing_degenerate_signal():
-        eeg = WorkingCopy.from_raw(raw, channels)
+        on_step("Finding bad channels and segments")
+        eeg = obeying.working_copy(raw, channels, corrections)
         screen(eeg, settings, filtering=mode != "none")
         snapshot = Snapshot(eeg, average=settings.reference == "average")
-        findings = {} if mode == "none" else _denoise(eeg, settings, full=mode == "full")
+        findings: dict[str, Any] = {}
         if mode != "none":
+            findings = _denoise(eeg, settings, corrections, on_step, full=mode == "full")
             findings |= find_narrow_peaks(eeg)
         bad_channels.interpolate(eeg)
         if settings.reference == "average":
@@ -117,6 +129,7 @@ def clean_recording(
         channels=eeg.names,
         positions={name: xy for name, xy in flattened if np.isfinite(xy).all()},
         bad_channels=eeg.bad,
+        bridged_channels=eeg.bridged,
         amplitude_uv=amplitude,
         spectrum=spectrum,
         trace=trace,
@@ -124,6 +137,7 @@ def clean_recording(
         left_out=segments.left_out(cleaned),
         left_out_notes=eeg.left_out_notes,
         bad_channels_interpolated=eeg.repaired or not eeg.bad,
+        unmatched_components=obeying.unmatched(corrections, findings.get("decomposition")),
         **findings,
     )
 
@@ -150,26 +164,44 @@ def screen(eeg: WorkingCopy, settings: CleaningSettings, *, filtering: bool) -> 
     if filtering:
         segments.exclude_short_segments(eeg, settings.min_span_s)
     segments.require_usable(eeg, settings.min_usable_s)
+    eeg.bridged = find_bridges(eeg)
     bad_channels.require_repairable(eeg, settings.max_bad_channels)
 
 
-def _denoise(eeg: WorkingCopy, settings: CleaningSettings, *, full: bool) -> dict[str, Any]:
+def _denoise(
+    eeg: WorkingCopy,
+    settings: CleaningSettings,
+    corrections: Corrections,
+    on_step: Callable[[str], object],
+    *,
+    full: bool,
+) -> dict[str, Any]:
     """Filter, then run ASR and ICA if ``full``. Returns the steps' fields of `Quality`."""
     findings: dict[str, Any] = {}
+    on_step("Filtering")
     # What lies outside the segments stays unfiltered, and its offsets would dwarf the rest.
     eeg.data[:, ~eeg.usable()] = 0.0
     if settings.notch:
         findings["mains_hz"] = filters.notch(eeg, settings.mains_hz)
     filters.high_pass(eeg, settings.highpass_hz, settings.filter_order)
+    if full:
+        slow = SlowWaveLoss(eeg, average=settings.reference == "average")
+        findings["slow_power_removed"] = slow.removed
     if full and settings.asr:
-        findings |= asr.clean_bursts(eeg, settings.asr_cutoff, settings.asr_action)
+        on_step("Repairing bursts (ASR)")
+        with obeying.sparing_protected(eeg):
+            findings |= asr.clean_bursts(eeg, settings.asr_cutoff, settings.asr_action)
         if settings.asr_action == "remove":
             segments.exclude_short_segments(eeg, settings.min_span_s)
             segments.require_usable(eeg, settings.min_usable_s)
             eeg.data[:, ~eeg.usable()] = 0.0
+        if "asr_share" in findings:
+            slow.record("asr")
     if full and settings.ica:
-        found, removed = ica.remove_components(eeg, settings)
-        findings |= {"ica_components": found, "removed_components": removed}
+        on_step("Finding components (ICA)")
+        findings |= ica.remove_components(eeg, settings, corrections.components)
+        if "ica_components" in findings:
+            slow.record("ica")
     # Last, because muscle is best recognised above the band that is kept.
     filters.low_pass(eeg, settings.lowpass_hz, settings.filter_order)
     return findings

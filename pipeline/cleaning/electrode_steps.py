@@ -51,8 +51,9 @@ def exclude_steps(eeg: WorkingCopy, microvolts: float, *, average: bool, max_bad
     counts = np.array([len(set(blocks[own])) for own in alone.T])
     loose = counts >= max(_LOOSE_MIN_BLOCKS, _LOOSE_SHARE * len(set(blocks)))
     for row in np.argsort(-counts)[: loose.sum()]:
-        if len(eeg.bad) < max_bad and eeg.names[good[row]] != eeg.reference_channel:
-            eeg.bad[eeg.names[good[row]]], faulty[:, row] = "loose", False
+        name = eeg.names[good[row]]
+        if eeg.found_bad < max_bad and name not in (eeg.reference_channel, *eeg.trusted):
+            eeg.bad[name], faulty[:, row] = "loose", False
 
     affected = faulty.any(axis=1)
     if not average:

@@ -1,13 +1,14 @@
 """Removing eye and muscle sources with ICA and ICLabel."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from eegdx.pipeline.cleaning.corrections import ComponentChoice, find_component
 from eegdx.pipeline.cleaning.filters import butterworth
 from eegdx.pipeline.cleaning.iclabel import CLASSES, label_components
-from eegdx.pipeline.cleaning.quality import Component
+from eegdx.pipeline.cleaning.quality import Component, Decomposition
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cleaning.unmixing import MAX_ITERATIONS, principal_axes, unmix
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
@@ -93,18 +94,18 @@ def _sources(eeg: WorkingCopy, unmixing: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def remove_components(
-    eeg: WorkingCopy, settings: CleaningSettings
-) -> tuple[int | None, list[Component]]:
-    """Subtract eye and muscle components. Returns how many were found, and those removed."""
+    eeg: WorkingCopy, settings: CleaningSettings, choices: Sequence[ComponentChoice] = ()
+) -> dict[str, Any]:
+    """Subtract eye and muscle components, or as ``choices`` say. Returns fields of `Quality`."""
     if obstacle := _obstacle(eeg):
         eeg.note_skipped(f"Skipped ICA: {obstacle}.")
-        return None, []
+        return {}
     good = eeg.good
     survey = _survey(eeg, _sample_count(len(good) - 1), settings.seed)
     rank = len(principal_axes(survey.covariance)[0])
     if rank < _MIN_CHANNELS - 1:
         eeg.note_skipped(f"Skipped ICA: it needs {_MIN_CHANNELS} independent channels.")
-        return None, []
+        return {}
     if eeg.lowpass < BAND_HZ[1]:
         eeg.notes.append(
             f"ICLabel saw signal up to {eeg.lowpass:g} Hz instead of {BAND_HZ[1]:g} Hz, "
@@ -128,25 +129,24 @@ def remove_components(
     sources = _sources(eeg, from_channels)
     probabilities = label_components(maps, sources, eeg.positions[good], eeg.sfreq)
 
-    thresholds = {"eye": settings.eye_threshold, "muscle": settings.muscle_threshold}
-    rows, removed = [], []
-    for index, row in enumerate(np.argsort(-shares)):
-        chances = dict(zip(CLASSES, probabilities[row].tolist(), strict=True))
-        above = [label for label, limit in thresholds.items() if chances[label] > limit]
-        if above:
-            label = max(above, key=chances.__getitem__)
-            peak = maps[np.abs(maps[:, row]).argmax(), row]
-            rows.append(row)
-            removed.append(
-                Component(
-                    index=index,
-                    label=label,
-                    probability=round(chances[label], 3),
-                    variance_share=round(float(shares[row]), 4),
-                    channels=[eeg.names[channel] for channel in good],
-                    weights=(maps[:, row] / peak).round(3).tolist(),
-                )
-            )
+    order = np.argsort(-shares)
+    peaks = maps[np.abs(maps).argmax(axis=0), np.arange(rank)]
+    chances = [dict(zip(CLASSES, probabilities[row].tolist(), strict=True)) for row in order]
+    labels = [_artefact(own, settings) for own in chances]
+    found = Decomposition(
+        channels=[eeg.names[channel] for channel in good],
+        maps=(maps / peaks).T[order].round(3).tolist(),
+        unmixing=(from_channels[:, good] * peaks[:, None])[order].round(5).tolist(),
+        variance_shares=shares[order].round(4).tolist(),
+        probabilities=[{label: round(p, 3) for label, p in own.items()} for own in chances],
+        proposed=[label is not None for label in labels],
+    )
+    removed = [
+        _component(found, index, labels[index])
+        for index, remove in enumerate(_to_remove(eeg, found, choices))
+        if remove
+    ]
+    rows = [order[component.index] for component in removed]
     if rows:
         # Average-referenced maps lack what a source adds to all channels alike. Regression
         # recovers that part, so the artefact also leaves a signal in any other reference.
@@ -157,4 +157,37 @@ def remove_components(
             for block in eeg.blocks(start, stop):
                 activity = from_channels[rows] @ eeg.data[:, block]
                 eeg.data[good, block] -= (maps + offsets)[:, rows] @ activity
-    return rank, removed
+    return {"ica_components": rank, "removed_components": removed, "decomposition": found}
+
+
+def _artefact(chances: dict[str, float], settings: CleaningSettings) -> str | None:
+    """The label for which a component is removed automatically, if there is one."""
+    thresholds = {"eye": settings.eye_threshold, "muscle": settings.muscle_threshold}
+    above = [label for label, limit in thresholds.items() if chances[label] > limit]
+    return max(above, key=chances.__getitem__, default=None)
+
+
+def _to_remove(
+    eeg: WorkingCopy, found: Decomposition, choices: Sequence[ComponentChoice]
+) -> list[bool]:
+    remove = list(found.proposed)
+    for choice in choices:
+        index = find_component(choice.weights, found.channels, found.maps)
+        if index is not None:
+            remove[index] = choice.remove
+            verb = "Removed" if choice.remove else "Kept"
+            eeg.notes.append(f"{verb} IC{index}, whose map is that of {choice.name} in the review.")
+    return remove
+
+
+def _component(found: Decomposition, index: int, label: str | None) -> Component:
+    chances = found.probabilities[index]
+    label = label or max(chances, key=chances.__getitem__)
+    return Component(
+        index=index,
+        label=label,
+        probability=chances[label],
+        variance_share=found.variance_shares[index],
+        channels=found.channels,
+        weights=found.maps[index],
+    )

@@ -46,6 +46,21 @@ class Component(_QualityPart):
     weights: list[float]
 
 
+class Decomposition(_QualityPart):
+    """All independent components, the largest first. Each list has an entry per component.
+
+    ``maps`` have peak 1, and ``unmixing`` takes the signal at ``channels`` to a component's size
+    at that peak. ``probabilities`` are ICLabel's, and ``proposed`` what its thresholds remove.
+    """
+
+    channels: list[str]
+    maps: list[list[float]]
+    unmixing: list[list[float]]
+    variance_shares: list[float]
+    probabilities: list[dict[str, float]]
+    proposed: list[bool]
+
+
 class Quality(_QualityPart):
     """Quality control of one cleaned recording. A step that did not run leaves None.
 
@@ -65,7 +80,7 @@ class Quality(_QualityPart):
         Each channel's (x, y) from above: nose along +y, right ear along +x. The circle through
         Fpz, T4 and Oz has radius 1.
     bad_channels : dict
-        Channel to reason: missing, flat, noisy, loose or marked.
+        Channel to reason: missing, flat, noisy, loose, marked (in the file) or marked in review.
     amplitude_uv : float
         Median over channels of the cleaned signal's standard deviation.
     mains_hz : float or None
@@ -76,6 +91,10 @@ class Quality(_QualityPart):
         How many components ICA found.
     removed_components : list of Component
         Those that were subtracted.
+    decomposition : Decomposition or None
+        All components. None also in records from before it was kept.
+    unmatched_components : list of str
+        The names of a person's component corrections that fit no component, and so did nothing.
     spectrum, trace : Spectrum, Trace
         Views of the signal before and after.
     notes : list of str
@@ -87,10 +106,17 @@ class Quality(_QualityPart):
         (start, stop) in seconds of what looks like photic stimulation and was kept.
     narrow_peaks_hz : list of float
         Other steady, narrow spectral peaks that remain.
+    bridged_channels : list of list of str
+        Groups of electrodes that record one signal. They were kept.
+    slow_power_removed : dict
+        For each of ``"asr"`` and ``"ica"`` that ran, the share of the filtered signal's ``"delta"``
+        (0.5-4 Hz) and ``"theta"`` (4-8 Hz) power that it took.
     asr_action : {"repair", "remove"}
         What became of ``asr_share``.
     asr_by_library : bool
         Whether mne-denoise ran ASR's reconstruction, in the place of eegdx's faster one.
+    asr_repaired : list of tuple
+        (start, stop) in seconds of what ASR reconstructed.
     bad_channels_interpolated : bool
         False where ``bad_channels`` could only be marked.
     left_out_notes : list of str
@@ -111,14 +137,19 @@ class Quality(_QualityPart):
     asr_share: float | None = None
     ica_components: int | None = None
     removed_components: list[Component] = []
+    decomposition: Decomposition | None = None
+    unmatched_components: list[str] = []
     spectrum: Spectrum
     trace: Trace
     notes: list[str] = []
     left_out: dict[str, list[tuple[float, float]]] | None = None
     photic: list[tuple[float, float]] = []
     narrow_peaks_hz: list[float] = []
+    bridged_channels: list[list[str]] = []
+    slow_power_removed: dict[str, dict[str, float]] = {}
     asr_action: AsrAction = "repair"
     asr_by_library: bool = False
+    asr_repaired: list[tuple[float, float]] = []
     bad_channels_interpolated: bool = True
     left_out_notes: list[str] = []
 

@@ -22,7 +22,7 @@ def refer_to_ears(eeg: WorkingCopy) -> None:
         )
     mean = eeg.source.get_data([ears["A1"], ears["A2"]]).mean(axis=0)
     gaps = ~np.isfinite(mean)
-    eeg.exclude(gaps, "BAD_not_a_number", "ear channels that are not numbers")
+    eeg.exclude(gaps, "BAD_not_a_number", "ear channels that are not numbers", always=True)
     eeg.data[:] -= np.where(gaps, 0.0, mean)
     eeg.rereferenced = True
 

@@ -6,6 +6,7 @@ import numpy as np
 from mne.io import BaseRaw
 from scipy.ndimage import binary_opening, maximum_filter1d
 
+from eegdx.pipeline.cleaning.corrections import BY_REVIEW
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.events import normalise_events
@@ -22,6 +23,7 @@ _PULSE_RATIO, _MIN_PULSES_S = 10.0, 1.5
 _REASONS = {
     "": "marked bad",
     "marked": "marked bad",
+    "review": BY_REVIEW,
     "photic": "photic stimulation",
     "eyes": "eyes not closed",
     "electrode step": "electrode steps",
@@ -89,7 +91,7 @@ def exclude_short_segments(eeg: WorkingCopy, seconds: float) -> None:
     short = np.zeros(eeg.data.shape[1], dtype=bool)
     for start, stop in eeg.segments:
         short[start:stop] = stop - start < max(4, round(seconds * eeg.sfreq))
-    eeg.exclude(short, "BAD_too_short", f"segments shorter than {seconds:g} s")
+    eeg.exclude(short, "BAD_too_short", f"segments shorter than {seconds:g} s", always=True)
 
 
 def left_out(cleaned: BaseRaw) -> dict[str, list[tuple[float, float]]]:

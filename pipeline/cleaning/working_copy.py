@@ -9,6 +9,7 @@ from typing import Self
 import mne
 import numpy as np
 
+from eegdx.pipeline.cleaning.corrections import BY_REVIEW
 from eegdx.pipeline.cleaning.positions import (
     channel_positions,
     electrode_of,
@@ -64,8 +65,11 @@ class WorkingCopy:
     highpass: float
     lowpass: float
     canonical: bool
+    protected: np.ndarray  # Boolean (samples,): what a person wants kept as it is
     bad: dict[str, str] = field(default_factory=dict)
+    trusted: tuple[str, ...] = ()  # channels that a person found good
     reference_channel: str | None = None  # a good channel that is zero against itself
+    bridged: list[list[str]] = field(default_factory=list)
     repaired: bool = False
     rereferenced: bool = False
     excluded: list[tuple[int, int, str]] = field(default_factory=list)
@@ -98,6 +102,7 @@ class WorkingCopy:
             highpass=raw.info["highpass"],
             lowpass=raw.info["lowpass"],
             canonical=channels is not None,
+            protected=np.zeros(raw.n_times, dtype=bool),
         )
         present = {row: pick for row, pick in enumerate(picks) if pick is not None}
         if present:
@@ -154,6 +159,11 @@ class WorkingCopy:
         return self.good[[self.names[row] != self.reference_channel for row in self.good]]
 
     @property
+    def found_bad(self) -> int:
+        """How many channels are bad without a person having said so. Only these have a limit."""
+        return sum(reason != BY_REVIEW for reason in self.bad.values())
+
+    @property
     def usable_seconds(self) -> float:
         return float(np.diff(self.segments).sum() / self.sfreq)
 
@@ -195,9 +205,16 @@ class WorkingCopy:
         starts, length = self.frame_starts(seconds, limit)
         return self.data[:, starts[:, None] + np.arange(length)]
 
-    def exclude(self, mask: np.ndarray, description: str, cause: str) -> None:
-        """Take the samples of a Boolean mask out of the segments, and say so."""
+    def exclude(
+        self, mask: np.ndarray, description: str, cause: str, *, always: bool = False
+    ) -> None:
+        """Take the samples of a Boolean mask out of the segments, and say so.
+
+        Protected samples stay, unless ``always``: that is for what no step can work on.
+        """
         mask = mask & self.usable()
+        if not always:
+            mask &= ~self.protected
         if not mask.any():
             return
         self.excluded += [(int(start), int(stop), description) for start, stop in runs(mask)]

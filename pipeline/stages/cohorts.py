@@ -12,6 +12,7 @@ from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.stages.copies import find_copies
+from eegdx.pipeline.stages.corrections import correction_warnings
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord, cohort_name
 from eegdx.pipeline.store.results import read_table
@@ -121,8 +122,8 @@ def shared_id_warnings(cohort: CleanedCohort) -> list[str]:
 
 
 def run_warnings(run: RunFolder) -> list[str]:
-    """Return the warnings of shared ids for a run's cohorts and for each that it was tested on."""
-    warnings = shared_id_warnings(run.cohort)
+    """Return the warnings about a run's corrections, and of ids that its cohorts share."""
+    warnings = [*correction_warnings(run), *shared_id_warnings(run.cohort)]
     for record in run.evaluations():
         if record.test_cohort and not record.local_controls:
             tested = _tested_people(run, record)

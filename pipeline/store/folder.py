@@ -18,6 +18,7 @@ from eegdx.pipeline.store.cache import Cache, CacheEntry
 from eegdx.pipeline.store.files import PARTIAL, read_json, remove, remove_leftovers, write_json
 from eegdx.pipeline.store.outputs import LITTER, RUN_MARKER
 from eegdx.pipeline.store.records import CleanedCohort, EvaluationRecord, RunRecord
+from eegdx.pipeline.store.review import CORRECTIONS, REVIEW_LOG, read_log
 from eegdx.pipeline.store.revisions import RUN_FORMAT, library_versions
 from eegdx.pipeline.workers.progress import say
 
@@ -72,7 +73,7 @@ class RunFolder:
         remove_leftovers(path)
         names = {item.name for item in path.iterdir()}
         if RUN_MARKER not in names:
-            others = sorted(name for name in names if name not in LITTER)
+            others = sorted(name for name in names if name not in (*LITTER, CORRECTIONS))
             # Another command may be starting this run, or a damaged marker has been deleted.
             is_ours = LOCK in names or {"cohort.json", "cache"} <= names
             if others and not is_ours:
@@ -153,7 +154,17 @@ class RunFolder:
         """Return what the cohort was read from, which no output may replace."""
         listed = self.cohort.listed
         files = (path for item in listed.recordings for path in source_files(item))
-        return [listed.source, *self.cohort.parts.values(), *files]
+        return [listed.source, *self.cohort.parts.values(), *files, self.correction_paths()[0]]
+
+    def correction_paths(self) -> tuple[Path, Path]:
+        """Return the corrections file and the record of its rows, which need not exist."""
+        return read_log(self.folder).file or self.folder / CORRECTIONS, self.folder / REVIEW_LOG
+
+    @property
+    def was_evaluated(self) -> bool:
+        """Whether any model has ever been scored here, also on signals that have changed since."""
+        stored = (self.cache.folder / "evaluations").glob("[!.]*")
+        return (self.folder / "evaluations.json").exists() or any(stored)
 
     def evaluations(self) -> list[EvaluationRecord]:
         """Return the evaluations of the cohort as it is now, an earlier version's among them."""
@@ -165,20 +176,21 @@ class RunFolder:
 
     def add_evaluation(self, record: EvaluationRecord) -> None:
         """List an evaluation, in the place of any earlier one of its task, model and protocol."""
-        listed = self._listed_evaluations()
+        listed = self.listed_evaluations()
         rivals = [x for x in listed if x.result_id[:2] == record.result_id[:2]]
         last = max(rivals, key=lambda item: item.order, default=record)
         record = record.model_copy(update={"order": last.order + (last.key != record.key)})
         records = {item.result_id: item for item in (*listed, record)}
         self._write("evaluations.json", [item.model_dump(mode="json") for item in records.values()])
 
-    def _listed_evaluations(self) -> list[EvaluationRecord]:
+    def listed_evaluations(self) -> list[EvaluationRecord]:
+        """Return the evaluations, whether current or stale."""
         if not (self.folder / "evaluations.json").exists():
             return []
         return [item.upgraded() for item in self._read("evaluations.json", list[EvaluationRecord])]
 
     def _sort_evaluations(self) -> tuple[list[EvaluationRecord], list[EvaluationRecord]]:
-        records = self._listed_evaluations()
+        records = self.listed_evaluations()
         if not records:
             return [], []
         keys = {task: self.cohort.cohort_keys(task) for task in {item.task for item in records}}

@@ -20,14 +20,16 @@ from eegdx.pipeline.store.files import (
 from eegdx.pipeline.workers.progress import warn
 
 RUN_MARKER, MODEL_CARD, REPORT_INDEX = "run.json", "model.json", ".eegdx-report.json"
+EXPORT_INDEX = ".eegdx-export.json"
 # What file managers leave in any folder that was looked at.
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 _RUN_FILES = re.compile(
-    r"(run|cohort|evaluations|analyses)\.json|\.eegdx\.lock|report\.html|results"
+    r"(run|cohort|evaluations|analyses|review)\.json|corrections\.tsv|\.(eegdx|review)\.lock"
+    r"|report\.html|results"
     r"|(cache|report-files)(/.*)?"
-    r"|results/(metrics|subjects|windows|folds|evaluations|(audit|reliability|physiology|explain)-.*)"
-    r"\.csv",
+    r"|results/(metrics|subjects|windows|folds|evaluations|ablate"
+    r"|(audit|reliability|physiology|explain|stats)-.*)\.csv",
     re.IGNORECASE,
 )
 _PAGE = rb"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\s*<title>"
@@ -35,7 +37,8 @@ _PAGE = rb"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\s*<ti
 _BEGINNINGS = {
     "predictions": rb"\Afile,predicted,p_",
     "prediction summary": _PAGE + rb"eegdx prediction<",
-    "features": rb"\Asubject,diagnosis,recording,onset_s,",
+    "features": rb"\Asubject,diagnosis,"  # by window, or by subject with a feature's name
+    rb"(recording,onset_s,|[^\n]*(_(Fp[12]|[FCPTO][1-8z]|posterior)|feature_0)\b)",
     "report": _PAGE + rb"(?!eegdx prediction<)",
 }
 _COHORT_TABLE = re.compile(rb"\A[^\n]*\b(diagnosis|participant_id)\b", re.IGNORECASE)
@@ -56,7 +59,7 @@ def guard_output(
     Parameters
     ----------
     kind
-        What is written: a key of ``_BEGINNINGS``, or ``model``.
+        What is written: a key of ``_BEGINNINGS``, ``model`` or ``export``.
     inputs
         The files and folders that the command reads. What lies inside such a folder, or beside such
         a file under its name, counts as its sidecar.
@@ -104,6 +107,8 @@ def _belongs_to_eegdx(place: Path, kind: str, runs: set[Path]) -> str:
 
 
 def _holds(place: Path, kind: str, inputs: Iterable[Path], named: bool) -> str:
+    if kind == "export":
+        return _against_export(place, [item.resolve() for item in inputs])
     if not place.exists():
         return ""
     if kind == "model":
@@ -127,6 +132,22 @@ def _holds(place: Path, kind: str, inputs: Iterable[Path], named: bool) -> str:
     if place.suffix.lower() in (".csv", ".parquet") and _COHORT_TABLE.search(_beginning(place)):
         return "this looks like a cohort's table"
     return "" if named else f"the {kind} would go here, but this file is something else"
+
+
+def _against_export(place: Path, inputs: Sequence[Path]) -> str:
+    for item in inputs:
+        if item.is_relative_to(place):
+            return "this holds the command's input"
+        if place.is_relative_to(item):
+            return f"this lies in the cohort {item}, and would be read as part of it"
+    if place.is_file():
+        return "this is a file"
+    index = read_json(place / EXPORT_INDEX)
+    ours = {EXPORT_INDEX, *map(str, index)} if isinstance(index, list) else set()
+    for path in place.rglob("*"):
+        if path.name not in LITTER and path.relative_to(place).as_posix() not in ours:
+            return f"this holds {path.relative_to(place)}, which is not of an earlier export"
+    return ""
 
 
 def _is_marked(path: Path) -> bool:

@@ -63,21 +63,34 @@ def write_cleaned(entry: CacheEntry, raw: "BaseRaw", quality: Quality, facts: An
         write_json(folder / "versions.json", library_versions())
 
 
-def read_quality(entry: CacheEntry) -> dict[str, Any] | None:
-    """Return what cleaning saw and did, and with which ``versions``; None if that is damaged."""
+def stored_quality(entry: CacheEntry) -> Quality | None:
+    """Return a cleaned recording's quality record; None if that is damaged or gone."""
     try:
-        quality = Quality.model_validate_json((entry.folder / "quality.json").read_bytes())
+        return Quality.model_validate_json((entry.folder / "quality.json").read_bytes())
     except (OSError, ValueError):
         return None
+
+
+def read_quality(entry: CacheEntry) -> dict[str, Any] | None:
+    """Return what a report shows of ``stored_quality``, with the libraries' ``versions``."""
+    if not (quality := stored_quality(entry)):
+        return None
     versions = read_json(entry.folder / "versions.json")
-    return quality.model_dump() | ({"versions": versions} if versions else {})
+    return quality.model_dump(exclude={"decomposition"}) | (
+        {"versions": versions} if versions else {}
+    )
+
+
+def open_cleaned(entry: CacheEntry) -> "BaseRaw":
+    """Return a stored cleaned recording, with its samples left on disk."""
+    from mne.io import read_raw_fif
+
+    return read_raw_fif(entry.folder / SIGNAL_FILE, verbose="error")
 
 
 def read_signal(entry: CacheEntry) -> Signal:
     """Return a stored cleaned recording, in µV."""
-    from mne.io import read_raw_fif
-
-    return as_signal(read_raw_fif(entry.folder / SIGNAL_FILE, verbose="error"))
+    return as_signal(open_cleaned(entry))
 
 
 def as_signal(raw: "BaseRaw") -> Signal:

@@ -105,6 +105,7 @@ def _faults(record: Quality) -> list[str]:
     steps_s = left_out_seconds(record).get("electrode steps", 0)
     faults = {
         "possible photic stimulation": record.get("photic"),
+        "bridged electrodes": record.get("bridged_channels"),
         "narrow spectral peaks": record.get("narrow_peaks_hz"),
         "many electrode steps": steps_s > MOST_STEP_SHARE * 60 * record["total_minutes"],
     }
