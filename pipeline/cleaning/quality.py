@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from eegdx.pipeline.cleaning.settings import AsrAction, Mode, Reference
+from eegdx.pipeline.reading.rest import Eyes
 
 
 class _QualityPart(BaseModel):
@@ -119,6 +120,8 @@ class Quality(_QualityPart):
         (start, stop) in seconds of what ASR reconstructed.
     bad_channels_interpolated : bool
         False where ``bad_channels`` could only be marked.
+    eyes : {"closed", "open", "looks-open", "unknown"}
+        In a run, the state by the recording's name, marks and blinks before cleaning.
     left_out_notes : list of str
         Those of ``notes`` that only put ``left_out`` into words.
     """
@@ -152,6 +155,7 @@ class Quality(_QualityPart):
     asr_repaired: list[tuple[float, float]] = []
     bad_channels_interpolated: bool = True
     left_out_notes: list[str] = []
+    eyes: Eyes = "unknown"
 
     @model_validator(mode="before")
     @classmethod

@@ -122,4 +122,6 @@ def require_usable(eeg: WorkingCopy, seconds: float) -> None:
             f"{seconds:g} s (min_usable_s)."
         )
         remedy = "Check the recording's length, unit and BAD annotations."
+        if marked := left_out(eeg.source):
+            remedy = f"Left out by its marks: {', '.join(marked)}. {remedy}"
         raise InputError(" ".join([message, *eeg.notes, remedy]))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eegdx.classifiers.arguments import argument, setting
 from eegdx.pipeline.cohort.model import Cohort, Exclusion, Recording
+from eegdx.pipeline.cohort.rest_warnings import rest_warnings
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.settings import InputSettings
@@ -121,9 +122,18 @@ def shared_id_warnings(cohort: CleanedCohort) -> list[str]:
     return [text for a, b in pairs for text in _id_warnings(a, diagnoses[a], b, diagnoses[b])]
 
 
+def state_warnings(cohort: CleanedCohort) -> list[str]:
+    """Return the warnings about sleep and open eyes."""
+    return list(rest_warnings([(item.recording, item.rest) for item in cohort.recordings]))
+
+
 def run_warnings(run: RunFolder) -> list[str]:
     """Return the warnings about a run's corrections, and of ids that its cohorts share."""
-    warnings = [*correction_warnings(run), *shared_id_warnings(run.cohort)]
+    warnings = [
+        *correction_warnings(run),
+        *shared_id_warnings(run.cohort),
+        *state_warnings(run.cohort),
+    ]
     for record in run.evaluations():
         if record.test_cohort and not record.local_controls:
             tested = _tested_people(run, record)

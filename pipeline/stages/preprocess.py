@@ -16,7 +16,14 @@ from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.spans import usable_spans
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.pipeline.stages import copies
-from eegdx.pipeline.stages.cohorts import Data, Listing, exclude, list_cohorts, shared_id_warnings
+from eegdx.pipeline.stages.cohorts import (
+    Data,
+    Listing,
+    exclude,
+    list_cohorts,
+    shared_id_warnings,
+    state_warnings,
+)
 from eegdx.pipeline.stages.corrections import (
     RowsById,
     applied_warnings,
@@ -231,7 +238,7 @@ def _clean_cohort(
     report_exclusions([item for item in cohort.exclusions if item not in asked], strict=strict)
     report_exclusions(asked)
     _store(run, cohort, rows, sources)
-    for warning in applied_warnings(run, rows):
+    for warning in (*applied_warnings(run, rows), *state_warnings(cohort)):
         warn(warning)
     return cohort
 
@@ -367,7 +374,9 @@ def _clean_and_store(job: _CleaningJob) -> None:
         "fingerprint": without_pairs(loaded.fingerprint),
         "notes": list(loaded.notes),
         "absent": absent,
+        "rest": loaded.rest.model_dump(),
     }
+    quality = quality.model_copy(update={"eyes": loaded.rest.eyes})
     with failures_named(recording.file, OSError):  # a full disk has its own message
         write_cleaned(job.entry, cleaned, quality, facts)
     copies.store(job.signature, loaded.fingerprint)

@@ -11,9 +11,11 @@ from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
 from eegdx.classifiers.arguments import argument, for_caller
+from eegdx.classifiers.inputs.table import table_has_changed
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import Recipe
+from eegdx.pipeline.store.basis import basis_keys, variables_of
 from eegdx.pipeline.store.cache import Cache, CacheEntry
 from eegdx.pipeline.store.files import PARTIAL, read_json, remove, remove_leftovers, write_json
 from eegdx.pipeline.store.outputs import LITTER, RUN_MARKER
@@ -193,11 +195,13 @@ class RunFolder:
         records = self.listed_evaluations()
         if not records:
             return [], []
-        keys = {task: self.cohort.cohort_keys(task) for task in {item.task for item in records}}
+        uses = {(record.task, variables_of(record)) for record in records}
+        keys = {use: basis_keys(self.cohort, *use) for use in uses}
         current = [
             record
             for record in records
-            if record.basis in keys[record.task]
+            if record.basis in keys[record.task, variables_of(record)]
+            and not table_has_changed(record.input)
             and self.entry("evaluations", record.key).is_intact()
             and not _test_cohort_changed(record)
         ]
@@ -276,4 +280,5 @@ def _test_cohort_changed(record: EvaluationRecord) -> bool:
     """A test run that has been moved away cannot be compared, and leaves the result standing."""
     if record.test_run is None or not (record.test_run / "cohort.json").exists():
         return False
-    return record.test_basis not in RunFolder(record.test_run).cohort.cohort_keys(record.task)
+    cohort = RunFolder(record.test_run).cohort
+    return record.test_basis not in basis_keys(cohort, record.task, variables_of(record))

@@ -104,6 +104,8 @@ def find_flags(records: Sequence[Quality]) -> list[list[str]]:
 def _faults(record: Quality) -> list[str]:
     steps_s = left_out_seconds(record).get("electrode steps", 0)
     faults = {
+        "eyes open": record.get("eyes") == "open",
+        "looks like eyes open": record.get("eyes") == "looks-open",
         "possible photic stimulation": record.get("photic"),
         "bridged electrodes": record.get("bridged_channels"),
         "narrow spectral peaks": record.get("narrow_peaks_hz"),
