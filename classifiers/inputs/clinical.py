@@ -25,8 +25,8 @@ MUSCLE_HZ = (30, 45)
 #: The lowest Nyquist frequency that leaves enough of the muscle band for a slope.
 MUSCLE_LEAST_TOP_HZ = 35
 
-_SLOWING_BANDS = {"delta": (2, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
-_PEAK_HZ = (6, 13)
+SLOWING_BANDS = {"delta": (2, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
+PEAK_HZ = (6, 13)
 
 
 def extract_theta_alpha(spec: InputSpec, signal: Signal) -> RecordingInput:
@@ -55,8 +55,8 @@ def extract_slowing(spec: InputSpec, signal: Signal) -> RecordingInput:
     density, frequencies, onsets = _mean_spectra(
         spec, signal, SLOWING_HZ, average_reference(signal)
     )
-    power = density @ band_masks(frequencies, signal.sfreq, _SLOWING_BANDS).T
-    (rhythm,) = band_masks(frequencies, signal.sfreq, [_PEAK_HZ])
+    power = density @ band_masks(frequencies, signal.sfreq, SLOWING_BANDS).T
+    (rhythm,) = band_masks(frequencies, signal.sfreq, [PEAK_HZ])
     columns = [
         share(power, power.sum(axis=-1, keepdims=True)),
         spectrum_shape.safe_log10(spectrum_shape.ratios(power)),
@@ -67,7 +67,7 @@ def extract_slowing(spec: InputSpec, signal: Signal) -> RecordingInput:
 
 def slowing_labels(spec: InputSpec, channels: tuple[str, ...]) -> list[FeatureLabel]:
     columns = [
-        *(("rbp", band) for band in _SLOWING_BANDS),
+        *(("rbp", band) for band in SLOWING_BANDS),
         *((f"log-{ratio}", "") for ratio in spectrum_shape.SLOWING_RATIOS),
         ("peak-frequency", ""),
     ]

@@ -43,14 +43,14 @@ DESCRIPTIONS = {
     f"{_hertz(_HERTZ_BANDS[0][0], _HERTZ_BANDS[-1][1])}",
     "markers": "each channel's log relative power in bands of 1 Hz "
     f"({_hertz(spectra.LOW_HZ, spectra.HIGH_HZ)}), markers of slowing, and the channels' "
-    f"covariances in six bands ({_edges(markers._COVARIANCE_BANDS)}), {_AVERAGED}",
+    f"covariances in six bands ({_edges(markers.COVARIANCE_BANDS)}), {_AVERAGED}",
     "spectra": "each channel's log relative power in bands of 1 Hz "
     f"({_hertz(spectra.LOW_HZ, spectra.HIGH_HZ)}), {_AVERAGED}",
     "theta-alpha": f"the logarithm of the ratio of theta ({_hertz(*BANDS['theta'])}) to alpha "
     f"({_hertz(*BANDS['alpha'])}) power, averaged over those of {', '.join(clinical.POSTERIOR)} "
     f"that were in use, {_AVERAGED}",
-    "slowing": f"each channel's relative power in four bands ({_edges(clinical._SLOWING_BANDS)}), "
-    f"{_RATIOS}, and the peak frequency within {_hertz(*clinical._PEAK_HZ)}, {_AVERAGED}",
+    "slowing": f"each channel's relative power in four bands ({_edges(clinical.SLOWING_BANDS)}), "
+    f"{_RATIOS}, and the peak frequency within {_hertz(*clinical.PEAK_HZ)}, {_AVERAGED}",
     "absolute-power": f"each channel's power in µV² in five bands ({_edges(BANDS)}), {_FRAMES}",
     "muscle": f"each channel's log power and spectral slope at {_hertz(*clinical.MUSCLE_HZ)}, "
     f"{_SPECTRA}",

@@ -22,7 +22,7 @@ from eegdx.features.framing import FRAME_S, STEP_S
 # A recording with less than one window still gives a row, from at least this many frames.
 FEWEST_FRAMES = 5
 
-_COVARIANCE_BANDS = {
+COVARIANCE_BANDS = {
     "delta": (LOW_HZ, 4),
     "theta": (4, 8),
     "low-alpha": (8, 10.5),
@@ -65,7 +65,7 @@ def marker_labels(spec: InputSpec, channels: tuple[str, ...]) -> list[FeatureLab
     columns = [
         *(("log-psd", band, "") for band in SPECTRUM_BANDS),
         *((marker, "", "") for marker in _SLOWING),
-        *(("covariance", band, partner) for band in _COVARIANCE_BANDS for partner in channels),
+        *(("covariance", band, partner) for band in COVARIANCE_BANDS for partner in channels),
     ]
     return [
         FeatureLabel(marker, band, channel, partner)
@@ -95,7 +95,7 @@ def family_values(rows: np.ndarray, family: str) -> np.ndarray:
 
 
 def _row_shape(n_channels: int) -> tuple[int, int]:
-    return n_channels, _N_SINGLE + len(_COVARIANCE_BANDS) * n_channels
+    return n_channels, _N_SINGLE + len(COVARIANCE_BANDS) * n_channels
 
 
 def _masks(bands: Bands) -> np.ndarray:
@@ -109,7 +109,7 @@ def _row(spectra: np.ndarray) -> np.ndarray:
     density = (np.abs(weighted) ** 2).mean(axis=1)
     power = density.sum(axis=-1, keepdims=True)
     spectrum = spectrum_shape.safe_log10(share(density @ _masks(SPECTRUM_BANDS).T, power))
-    covariances = share(covariances_of(weighted[None], _masks(_COVARIANCE_BANDS))[0], power.mean())
+    covariances = share(covariances_of(weighted[None], _masks(COVARIANCE_BANDS))[0], power.mean())
     # Shrinkage restores the rank that the reference, ICA and interpolation take away.
     # The floor keeps a band without any power invertible too.
     covariances = shrink(covariances, _SHRINKAGE) + 1e-9 * np.eye(len(density))

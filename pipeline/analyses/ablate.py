@@ -95,7 +95,7 @@ def _ablate(refit: Refit, by: str) -> Tables:
     table = table.assign(by=by, metric=METRIC, full=_score(refit, full, n_boot=0)[0])
     for _, tested in table.dropna(subset="p").groupby("mode"):
         table.loc[tested.index, "p_holm"] = holm(tested["p"].to_numpy())
-    return {"ablate": table}
+    return {"ablate": table.astype({"subjects": "Int64"})}
 
 
 def _variants(spec: InputSpec, by: str, cohort_channels: Sequence[str]) -> Iterator[_Variant]:

@@ -63,7 +63,7 @@ class Selection:
         return found
 
     def evaluate_missing(self, run: RunFolder, workers: Workers) -> None:
-        """Evaluate each named model on the tasks on which it has no result. Without any, ``auto``."""
+        """Evaluate the named models that have no result, or ``auto`` in a run that has none."""
         cv = self.cv and str(Protocol.parse(self.cv))
         held = [r for r in run.evaluations() if cv in (None, r.cv) and not r.test_run]
         # A model that is new to the run is compared under the protocol that the others had.
@@ -73,9 +73,8 @@ class Selection:
         tasks = choose_tasks(run.cohort, recipe.evaluation)
         for name in self.models or ([] if held else ["auto"]):
             done = {record.task for record in held if record.model == name}
-            if (due := [task.name for task in tasks if task not in done]) and (
-                self.tasks or not done
-            ):
+            due = [task.name for task in tasks if task not in done]
+            if due and (self.tasks or not done):
                 changes = {"evaluation.models": (name,), "evaluation.tasks": tuple(due)}
                 used = with_settings(
                     recipe, changes, own_models=self.given.keys() - CATALOGUE.keys()

@@ -212,6 +212,7 @@ def _card(run: RunFolder, record: EvaluationRecord, data: Dataset, workers: Work
         ),
         norms=norms_of(of_class.get(CONTROL, [])),
         age_range=_age_range(data),
+        open_eyes_share=round(float(np.mean([item.rest.open_share for item in recordings])), 3),
         frequencies_hz=FREQUENCIES_HZ,
         screen=Screen.fit(profiles),
         versions=library_versions(record.libraries),

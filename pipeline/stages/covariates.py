@@ -79,8 +79,9 @@ def _against_covariates(
         for item in both
     )
     verdict = "does as well as" if without >= with_eeg else "cannot be told apart from"
+    names = " and ".join(baseline.input["covariates"])
     yield (
-        f"{record.task.name} ({record.cv}): a model of {' and '.join(baseline.input['covariates'])} "
-        f"alone, with no EEG, {verdict} {record.model}: balanced accuracy {without:.1%} against "
-        f"{with_eeg:.1%}. So the score of {record.model} is no evidence that the EEG adds anything."
+        f"{record.task.name} ({record.cv}): a model of {names} alone, with no EEG, {verdict} "
+        f"{record.model}: balanced accuracy {without:.1%} against {with_eeg:.1%}. So the score of "
+        f"{record.model} is no evidence that the EEG adds anything."
     )
