@@ -1,6 +1,6 @@
-"""How much delta and theta power ASR and ICA take.
+"""How much delta and theta power the steps of cleaning take.
 
-Neither can tell the brain's slow waves from an artefact's, and slowing is the sign of dementia.
+None can tell the brain's slow waves from an artefact's, and slowing is the sign of dementia.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from eegdx.pipeline.cleaning.working_copy import BLOCK_VALUES, WorkingCopy
 
 BANDS_HZ = {"delta": (0.5, 4.0), "theta": (4.0, 8.0)}
+_TITLES = {"asr": "ASR", "ica": "ICA", "slow_eyes": "The eye filter"}
 _FRAME_S = 2.0
 _NOTABLE_SHARE = 0.25
 
@@ -36,8 +37,8 @@ class SlowWaveLoss:
         if shares.max() > _NOTABLE_SHARE:
             delta, theta = shares.clip(min=0)
             self._eeg.notes.append(
-                f"{step.upper()} took {delta:.0%} of the delta and {theta:.0%} of the theta power. "
-                "That may be artefact, or slow waves of the brain."
+                f"{_TITLES[step]} took {delta:.0%} of the delta and {theta:.0%} of the theta "
+                "power. That may be artefact, or slow waves of the brain."
             )
 
     def _power(self) -> np.ndarray:

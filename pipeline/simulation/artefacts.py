@@ -1,8 +1,10 @@
-"""Blinks, eye movements, muscle bursts and mains hum, added to a copy of any Raw.
+"""Blinks, eye movements, muscle, mains hum and slow brain waves, added to a copy of any Raw.
 
 Each addition depends on the seed and on the recording's layout, never on its signal, so the
 difference between result and input is the known artefact.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from mne.io import BaseRaw
@@ -107,6 +109,64 @@ def add_eye_movements(raw: BaseRaw, *, microvolts: float = 15.0, seed: Seed = 0)
     gaze /= np.maximum(gaze.std(axis=1, keepdims=True), np.finfo(float).tiny)
     fields = np.column_stack([_eye_field(raw, _UPWARDS), _eye_field(raw, _SIDEWAYS)])
     return _plus(raw, microvolts * fields @ gaze)
+
+
+def add_slow_eye_movements(raw: BaseRaw, *, microvolts: float = 30.0, seed: Seed = 0) -> BaseRaw:
+    """Return a copy in which closed eyes roll from side to side, mostly at 0.2 to 1 Hz.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        In volts, with 10-20 names or a montage. It is not changed.
+    microvolts : float
+        Their RMS beside the eyes.
+    seed : int or numpy.random.Generator
+        Decides the artefact, and how askew the eyes and electrodes are.
+    """
+    rng = np.random.default_rng(seed)
+    freqs = np.fft.rfftfreq(raw.n_times, 1 / raw.info["sfreq"])
+    (gaze,) = coloured_noise(rng, freqs / (0.2 + freqs) / (1 + (freqs / 0.8) ** 3), 1, raw.n_times)
+    field = _eye_field(raw, _SIDEWAYS + rng.normal(0, 0.1, 3))
+    field *= rng.uniform(0.8, 1.2, len(field))
+    return _plus(raw, microvolts * np.outer(field / np.abs(field).max(), gaze))
+
+
+def add_slow_bursts(
+    raw: BaseRaw,
+    *,
+    hz: float = 2.2,
+    channels: Sequence[str] = ("Fp1", "Fp2", "F3", "F4"),
+    per_minute: float = 3.0,
+    microvolts: float = 80.0,
+    seed: Seed = 0,
+) -> BaseRaw:
+    """Return a copy with 2 to 4 s runs of a slow rhythm: a clinical sign, and no artefact.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        In volts, with 10-20 names or a montage. It is not changed.
+    hz : float
+        The rhythm's frequency, which varies by a tenth between runs.
+    channels : sequence of str
+        The electrodes under which it arises. By default it is frontal intermittent rhythmic delta.
+    per_minute : float
+        How many runs.
+    microvolts : float
+        Their typical peak.
+    seed : int or numpy.random.Generator
+        Decides the runs.
+    """
+    rng, places = np.random.default_rng(seed), under(*channels)
+    if not len(places) or np.isnan(places).any():
+        raise InputError(f"Slow bursts need 10-20 electrodes to arise under, not {channels!r}.")
+    field = dipole_fields(_electrodes(raw), 0.6 * places, places).sum(axis=1)
+    course = np.zeros(raw.n_times)
+    for event in _events(rng, raw, per_minute, (2.0, 4.0)):
+        seconds = np.arange(event.stop - event.start) / raw.info["sfreq"]
+        wave = np.sin(2 * np.pi * (rng.uniform(0.9, 1.1) * hz * seconds + rng.random()))
+        course[event] = rng.uniform(0.7, 1.3) * wave * windows.tukey(len(wave), 0.6)
+    return _plus(raw, microvolts * np.outer(field / np.abs(field).max(), course))
 
 
 def add_muscle(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eegdx.reports.page.table import Table
@@ -11,7 +12,7 @@ from eegdx.reports.study import Study
 
 TITLE = "Slow waves taken by cleaning"
 BANDS = ("delta", "theta")
-STEPS = {"ASR and ICA": ("asr", "ica"), "ASR": ("asr",), "ICA": ("ica",)}
+STEPS = {"asr": "ASR", "ica": "ICA", "slow_eyes": "Eye filter"}
 #: A class with fewer subjects is shown, but not tested.
 FEWEST_SUBJECTS = 3
 ALPHA = 0.05
@@ -44,14 +45,15 @@ def compare_classes(run: RunSummary) -> list[dict[str, Any]]:
     measured = {key: by_step for key, by_step in removed.items() if by_step}
     if not measured:
         return []
-    ran = {step for by_step in measured.values() for step in by_step}
+    ran = [step for step in STEPS if any(step in by_step for by_step in measured.values())]
+    parts = {STEPS[step]: [step] for step in ran}
+    if len(ran) > 1:
+        parts = {"All steps": ran} | parts
     recordings = run.recordings.set_index("id").loc[list(measured)]
     people = [recordings["diagnosis"].fillna("unlabelled"), recordings["subject"]]
     rows, p_values = [], []
     for band in BANDS:
-        for title, steps in STEPS.items():
-            if not ran.issuperset(steps):
-                continue
+        for title, steps in parts.items():
             shares = {
                 key: sum(by_step[step][band] for step in steps if step in by_step)
                 for key, by_step in measured.items()
@@ -65,7 +67,7 @@ def compare_classes(run: RunSummary) -> list[dict[str, Any]]:
             p_values.append(_p_value([x for name, x in classes.items() if name != "unlabelled"]))
     if None in p_values:
         return rows
-    corrected = holm(pd.Series(p_values).to_numpy())
+    corrected = holm(np.array(p_values))
     return [row | {_P: p} for row, p in zip(rows, corrected, strict=True)]
 
 
