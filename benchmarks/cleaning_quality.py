@@ -55,6 +55,68 @@ def spectra(raw: BaseRaw) -> tuple[np.ndarray, np.ndarray]:
     return freqs, power
 
 
+def mains_drop_db(before: BaseRaw, after: BaseRaw) -> float:
+    levels = [
+        power[:, abs(freqs - 50) <= 0.5].mean() for freqs, power in map(spectra, [before, after])
+    ]
+    return float(10 * np.log10(levels[0] / levels[1]))
+
+
+def relative_power(raw: BaseRaw, *, pooled: bool) -> np.ndarray:
+    """(bands, channels): the mean over windows, or the share of the whole recording's power."""
+    freqs, power = spectra(raw)
+    bands = np.array([power[:, (freqs >= a) & (freqs < b)].sum(1) for a, b in BANDS_HZ])
+    bands = bands.mean(axis=-1, keepdims=True) if pooled else bands
+    return (bands / bands.sum(axis=0)).mean(axis=-1)
+
+
+def report(name: str, values: list[float], target: float | None = None, most: bool = False) -> None:
+    """Print the range of some values, and whether the worst meets the target."""
+    met = target is None or (max(values) <= target if most else min(values) >= target)
+    verdict = "" if target is None else f"target {target:g}: {'met' if met else 'MISSED'}"
+    shown = " to ".join(dict.fromkeys(f"{value:.3f}" for value in (min(values), max(values))))
+    print(f"  {name:<58}{shown:<20}{verdict}")
+
+
+def known_artefacts(raw: BaseRaw) -> None:
+    """Add each artefact alone, then all at once, and measure what is left of it."""
+    cleaned, filtered = preprocess(raw), preprocess(raw, mode="filter")
+
+    def removed(dirty: BaseRaw, result: BaseRaw, events: BaseRaw) -> float:
+        # Against what filtering leaves, so the low-pass earns no credit. Brain signal that is
+        # lost with the artefact counts as artefact left.
+        during = (events.get_data() != raw.get_data()).any(axis=0)
+        left = result.get_data() - cleaned.get_data()
+        added = preprocess(dirty, mode="filter").get_data() - filtered.get_data()
+        return float(1 - (left[:, during] ** 2).sum() / (added[:, during] ** 2).sum())
+
+    blinks, bursts, together, mains, notch = [], [], [], [], []
+    for seed in SEEDS:
+        blinking, tense = add_blinks(raw, seed=seed), add_muscle(raw, seed=seed)
+        both = add_muscle(blinking, seed=seed)
+        everything = add_mains(both, seed=seed)
+        result = preprocess(everything)
+        blinks.append(removed(blinking, preprocess(blinking), blinking))
+        bursts.append(removed(tense, preprocess(tense), tense))
+        together.append(removed(everything, result, both))
+        mains.append(mains_drop_db(preprocess(everything, mode="none"), result))
+        notch.append(mains_drop_db(everything, remove_mains(everything)))
+
+    shift, pooled_shift = (
+        relative_power(cleaned, pooled=pooled) - relative_power(filtered, pooled=pooled)
+        for pooled in (False, True)
+    )
+    largest, pooled_largest = (abs(s.mean(axis=1)).max() for s in (shift, pooled_shift))
+    report("mains lowered, dB", mains, MAINS_DB)
+    report("mains lowered by the notch alone, dB", notch, MAINS_DB)
+    report("blink energy removed", blinks, ENERGY_SHARE)
+    report("burst energy removed", bursts, ENERGY_SHARE)
+    report("blink and burst energy removed, all added at once", together, ENERGY_SHARE)
+    report("untouched: largest band shift, mean over windows", [largest], BAND_SHIFT, True)
+    report("untouched: the same in the worst channel", [abs(shift).max()])
+    report("untouched: largest band shift, pooled spectrum", [pooled_largest], BAND_SHIFT, True)
+
+
 def background(path: Path, seconds: float, *, uncleaned: bool) -> BaseRaw:
     raw = read_recording(path)
     raw.crop(0, min(seconds, raw.times[-1])).load_data()
