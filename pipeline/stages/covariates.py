@@ -8,6 +8,7 @@ from eegdx.pipeline.cohort.model import Recording
 from eegdx.pipeline.cohort.variables import ALWAYS_READ, find_variable, value_of
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
+from eegdx.pipeline.store.basis import baseline_id
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
 from eegdx.pipeline.store.results import read_table
@@ -40,15 +41,10 @@ def check_variables(spec: InputSpec, recordings: Sequence[Recording], cannot: st
 def covariate_notes(run: RunFolder, records: Sequence[EvaluationRecord]) -> list[str]:
     """Say where values were filled in, and where covariates alone do as well as their model."""
     notes = [note for record in records for note in _filled_in(run, record)]
-    baselines = {
-        (record.task, record.cv, frozenset(record.input["covariates"])): record
-        for record in records
-        if record.source == COVARIATES_ALONE
-    }
+    baselines = {baseline_id(item): item for item in records if item.source == COVARIATES_ALONE}
     for record in records:
-        key = record.task, record.cv, frozenset(record.input.get("covariates", ()))
-        if record.source != COVARIATES_ALONE and key in baselines:
-            notes += _against_covariates(run, record, baselines[key])
+        if record.source != COVARIATES_ALONE and (alone := baselines.get(baseline_id(record))):
+            notes += _against_covariates(run, record, alone)
     return list(dict.fromkeys(notes))
 
 

@@ -1,7 +1,8 @@
-"""The key of what an evaluation rests on: the cohort, and the variables that its model used."""
+"""Evaluations and the variables that their models used."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from eegdx.classifiers.model_setup import COVARIATES_ALONE
 from eegdx.pipeline.cohort.tasks import Task
 from eegdx.pipeline.cohort.variables import ALWAYS_READ, value_of
 from eegdx.pipeline.store.files import digest
@@ -21,3 +22,14 @@ def basis_keys(cohort: CleanedCohort, task: Task, variables: Iterable[str]) -> l
 def variables_of(record: EvaluationRecord) -> tuple[str, ...]:
     """Return the variables that an evaluation's model used."""
     return (*record.input.get("covariates", ()), *record.input.get("adjust", ()))
+
+
+def baseline_id(record: EvaluationRecord) -> tuple[Task, str, frozenset[str]]:
+    """Return what a model shares with the evaluation of its covariates alone."""
+    return record.task, record.cv, frozenset(record.input.get("covariates", ()))
+
+
+def without_lone_baselines(records: Sequence[EvaluationRecord]) -> list[EvaluationRecord]:
+    """Leave out covariates alone where no model has them any more."""
+    used = {baseline_id(record) for record in records if record.source != COVARIATES_ALONE}
+    return [record for record in records if baseline_id(record) in used]
