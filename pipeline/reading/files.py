@@ -43,6 +43,7 @@ _BESIDE = {
     ".lay": (".dat",),
     ".set": (".fdt",),
     ".data": (".head",),
+    ".cnt": (".evt",),
     ".eeg": (".21E", ".LOG"),
     ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
     ".dap": (".dat", ".rs3", ".cef", ".ceo"),
@@ -254,8 +255,3 @@ def require(path: Path, role: str = "the file") -> Path:
 def require_companion(path: Path) -> Path:
     """`require` for a file that a header refers to."""
     return require(path, f"its companion file {path.name}")
-
-
-def is_text(path: Path, text_suffix: str | None) -> bool:
-    """Superseded by `format_in`."""
-    return format_in(path) == "text"

@@ -259,7 +259,6 @@ def write_ant(path, data, reference="ref"):
 
 def write_curry(path, data):
     """Curry 8 for a .cdt; Curry 7 for a .dap."""
-    pytest.importorskip("curryreader")
 
     def block(name, lines):
         return f"\n{name} START\n{name} END\n{name} START_LIST\n{lines}\n{name} END_LIST\n"

@@ -12,7 +12,10 @@ _CHUNK = 4096
 
 
 def unpack(file: str, folder: Path, most_values: int) -> None:
-    """Write header.json, and multiplexed float32 samples.bin unless they exceed `most_values`."""
+    """Write header.json, and multiplexed float32 samples.bin unless they exceed `most_values`.
+
+    The file "done" marks success. The events of a marked.cnt in `folder` then go to marked.json.
+    """
     from antio import read_cnt
 
     cnt = read_cnt(file)
@@ -29,6 +32,11 @@ def unpack(file: str, folder: Path, most_values: int) -> None:
             for start in range(0, n_samples, _CHUNK):
                 chunk = cnt.get_samples_as_nparray(start, min(start + _CHUNK, n_samples))
                 samples.write(chunk.T.astype("<f4").tobytes())
+    (folder / "done").touch()
+    if (folder / "marked.cnt").exists():
+        marked = read_cnt(folder / "marked.cnt")
+        triggers = [marked.get_trigger(i) for i in range(marked.get_trigger_count())]
+        (folder / "marked.json").write_text(json.dumps(triggers), encoding="ascii")
 
 
 if __name__ == "__main__":

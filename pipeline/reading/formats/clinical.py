@@ -10,6 +10,7 @@ import numpy as np
 
 from eegdx.classifiers.arguments import argument
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.decoding import decode
 from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import named_companion, require_companion, sibling
 from eegdx.pipeline.reading.formats.through_mne import require_extra, take, view, with_value
@@ -28,6 +29,7 @@ _NO_PATIENT = (
     "\n[Patient]\nBirthDate=01/01/00\nSex=x\nHand=x\nTestDate=2000.01.01\nTestTime=0:0:0\n"
 )
 _MICROMED_HEADER_BYTES = 640
+_MICROMED_ELECTRODE_BYTES = 128
 
 
 def read_nihon_kohden(path: Path, request: Request) -> Stored:
@@ -125,11 +127,13 @@ def read_micromed(path: Path, request: Request) -> Stored:
         raise InputError("its header describes samples of no size. Export it again.")
     n_samples = (size - start) // (n_channels * sample_bytes)
     check_extent(n_channels, n_samples, rate)
-    source: Path | bytes = path
     whole = start + n_samples * n_channels * sample_bytes
-    if whole < size or not (header[128] and header[129]):  # Neo stops at an erased date
-        content = path.read_bytes()
-        source = content[:128] + bytes([1, 1, 100, 0, 0, 0]) + content[134:whole]
+    with path.open("rb") as file:
+        header = file.read(start)
+        tidied, notes = _tidy_micromed(header, n_channels)
+        source: Path | bytes = path
+        if whole < size or tidied != header:
+            source = tidied + file.read(whole - start)
 
     with view({"x.trc": source}) as folder, parsing():
         reader = MicromedRawIO(str(folder / "x.trc"))
@@ -142,11 +146,33 @@ def read_micromed(path: Path, request: Request) -> Stored:
         parts = [reader.get_analogsignal_chunk(0, i, None, None, 0, rows) for i in segments]
         values = np.vstack(parts).T * channels["gain"][rows, None] + channels["offset"][rows, None]
         events = [Event(end / sfreq, 0.0, BOUNDARY) for end in np.cumsum(list(map(len, parts)))]
-        for segment in segments:
-            stamps, _, texts = reader.get_event_timestamps(0, segment, 1)  # the operator's notes
-            onsets = stamps / sfreq - reader.segment_t_start(0, 0)
-            events += [Event(onset, 0.0, text) for onset, text in zip(onsets, texts, strict=True)]
         del reader  # it holds the file open
-    notes = ["it is truncated within a sample, so its end may be lost"] if whole < size else []
+    at, length = struct.unpack_from("<II", header, 216)  # the operator's notes
+    zone = header[at : at + length]
+    for sample, text in struct.iter_unpack("<I40s", zone[: len(zone) // 44 * 44]):
+        if sample:
+            events.append(Event(sample / sfreq, 0.0, decode(text.partition(b"\0")[0])))
+    if whole < size:
+        notes.append("it is truncated within a sample, so its end may be lost")
     units = [str(unit) for unit in channels["units"][rows]]
     return Stored(np.ascontiguousarray(values), sfreq, picks, units, events, notes)
+
+
+def _tidy_micromed(header: bytes, n_channels: int) -> tuple[bytes, list[str]]:
+    """A header without what Neo stops at: an erased date, accents in names, and no rate."""
+    tidied = bytearray(header)
+    if not (header[128] and header[129]):
+        tidied[128:134] = bytes([1, 1, 100, 0, 0, 0])
+    order_at, electrodes_at = (struct.unpack_from("<I", header, at)[0] for at in (184, 200))
+    codes = struct.unpack_from(f"<{n_channels}H", header, order_at)
+    starts = [electrodes_at + _MICROMED_ELECTRODE_BYTES * code for code in codes]
+    # A channel's rate is a multiple of the header's.
+    multiples = [struct.unpack_from("<H", header, start + 44)[0] for start in starts]
+    usual = max(*multiples, 1)
+    for start, multiple in zip(starts, multiples, strict=True):
+        tidied[start + 2 : start + 14] = re.sub(
+            rb"[\x80-\xff]", b"?", header[start + 2 : start + 14]
+        )
+        struct.pack_into("<H", tidied, start + 44, multiple or usual)
+    notes = [] if any(multiples) else ["its channels state no rate, so the header's is used"]
+    return bytes(tidied), notes

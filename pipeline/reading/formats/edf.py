@@ -14,6 +14,7 @@ import mne
 import numpy as np
 
 from eegdx.pipeline.errors import InputError
+from eegdx.pipeline.reading.decoding import parse_number
 from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.limits import (
     check_channel_count,
@@ -30,6 +31,7 @@ _FIELD_WIDTHS = {
     "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
     "digital_min": 8, "digital_max": 8, "prefilter": 80, "samples": 8, "reserved": 32,
 }  # fmt: skip
+_MOST_TRIGGERS_PER_S = 20
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
 
 # "HP:0.5Hz LP:30Hz", "LFF 1 HFF 70" (low- and high-frequency filter), "0.5-30 Hz". A high-pass
@@ -85,6 +87,7 @@ def read_edf(path: Path, request: Request) -> Stored:
         values[rows] = signals
     units = [header.fields["unit"][index] for index in picks.indices]
     stored = Stored(values, sfreq, picks, units, _read_events(header, records, sfreq), notes)
+    stored.events += _read_status(header, records)
     stated = [header.fields["prefilter"][index] for index in picks.indices[: picks.n_eeg]]
     stored.highpass = max(_cutoffs(stated, _HIGHPASS), default=None)
     stored.lowpass = min(_cutoffs(stated, _LOWPASS), default=None)
@@ -186,3 +189,31 @@ def _read_events(header: _Header, records: np.ndarray, sfreq: float) -> list[Eve
         for onset, length, text in events
     ]
     return moved + [Event(gap * header.record_s, 0.0, BOUNDARY) for gap in gaps]
+
+
+def _read_status(header: _Header, records: np.ndarray) -> list[Event]:
+    """From BioSemi's Status channel: a boundary where recording resumed, and the trigger codes."""
+    labels = [label.lower() for label in header.fields["label"]]
+    if not header.is_bdf or "status" not in labels:
+        return []
+    track = labels.index("status")
+    edges = ("physical_min", "physical_max", "digital_min", "digital_max")
+    low, high, least, most = (parse_number(header.fields[edge][track]) or 0 for edge in edges)
+    if "status" in header.fields["transducer"][track].lower():  # BioSemi's own bits
+        low, high = least, most
+    if not 0 < high - low <= most - least:  # an export that has lost the lowest bits
+        return []
+    columns = records[:, header.offsets[track] : header.offsets[track + 1]]
+    first, second, third = np.array(columns).reshape(-1, 3).T
+    digital = first + 256.0 * second + 65536.0 * third.view(np.int8)
+    words = np.round(low + (digital - least) * ((high - low) / (most - least))).astype(np.int64)
+    flags, codes = words >> 16, words & 0xFFFF
+    step_s = header.record_s / max(header.samples[track], 1)
+    # Bit 16 is set at the start of each "epoch". In a negative code, all high bits are set.
+    is_new = (flags & 1 == 1) & (flags != -1)
+    resumed = np.flatnonzero(is_new[1:] & ~is_new[:-1]) + 1
+    changes = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
+    if len(changes) > _MOST_TRIGGERS_PER_S * len(codes) * step_s:  # an open input
+        changes = changes[:0]
+    joins = [Event(at * step_s, 0.0, BOUNDARY) for at in resumed]
+    return joins + [Event(at * step_s, 0.0, str(codes[at])) for at in changes]

@@ -1,10 +1,11 @@
-"""Neuroscan's CNT and Curry, through MNE; and ANT Neuro's CNT, through its own library."""
+"""Neuroscan's CNT, through MNE; and ANT Neuro's CNT, through its own library."""
 
 import json
 import struct
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -13,19 +14,16 @@ from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import limits
 from eegdx.pipeline.reading.channels import is_electrode
 from eegdx.pipeline.reading.faults import parsing
-from eegdx.pipeline.reading.files import companions, require_companion, stem_of, suffix_of
-from eegdx.pipeline.reading.formats.through_mne import header_value, require_extra, take, view
+from eegdx.pipeline.reading.files import sibling
+from eegdx.pipeline.reading.formats.curry import read_curry  # noqa: F401
+from eegdx.pipeline.reading.formats.through_mne import require_extra, take, view
 from eegdx.pipeline.reading.limits import check_channel_count, check_complete, check_extent
 from eegdx.pipeline.reading.spans import BOUNDARY
 from eegdx.pipeline.reading.stored import Event, Request, Stored
 
 _SETUP_BYTES, _ELECTRODE_BYTES = 900, 75
 _ANT_TIMEOUT_S = 300
-_ANT_EVENTS = {
-    "impedance": "BAD_impedance",
-    "amplifier disconnected": BOUNDARY,
-    "amplifier reconnected": BOUNDARY,
-}
+_ANT_JOINS = ("__", "Rs")  # the codes for a discontinuity, and for a reset of the amplifier
 
 
 def read_cnt(path: Path, request: Request) -> Stored:
@@ -34,7 +32,11 @@ def read_cnt(path: Path, request: Request) -> Stored:
         header = file.read(_SETUP_BYTES)
     if not header.startswith((b"RIFF", b"RF64")):
         return _read_neuroscan(path, header, request)
-    with view({"x.cnt": path}) as folder:
+    # Beside an .evt, ANT's library gives its events in place of the file's own, so both are shown.
+    files = {"x.cnt": path}
+    if events := sibling(path, ".evt"):
+        files |= {"marked.cnt": path, "marked.evt": events}
+    with view(files) as folder:
         return _read_ant(folder / "x.cnt", header, request)
 
 
@@ -56,9 +58,16 @@ def _read_neuroscan(path: Path, header: bytes, request: Request) -> Stored:
     if width is None:
         width = _smoother_width(path, start, end, n_channels)
         n_samples = (end - start) // (n_channels * width)
-        content = path.read_bytes()
-        source = content[:864] + struct.pack("<i", n_samples) + content[868:]
-        notes.append(f"its header miscounts the samples; read as {8 * width}-bit, which fits")
+        (rate,) = struct.unpack_from("<H", header, 376)
+        if 0 < rate <= claimed <= n_samples:  # what follows them is left over, and no signal
+            notes.append(
+                f"read as {8 * width}-bit; {(n_samples - claimed) / rate:g} s beyond the header's "
+                "length were not read"
+            )
+        else:
+            content = path.read_bytes()
+            source = content[:864] + struct.pack("<i", n_samples) + content[868:]
+            notes.append(f"its header miscounts the samples; read as {8 * width}-bit, which fits")
     with view({"x.cnt": source}) as folder:
         with parsing():
             raw = mne.io.read_raw_cnt(folder / "x.cnt", data_format=f"int{8 * width}", header="new")
@@ -92,8 +101,8 @@ def _read_ant(path: Path, header: bytes, request: Request) -> Stored:
     arguments = (script, path, path.parent, 0 if request.labels_only else most)
     command = [sys.executable, "-P", *map(str, arguments)]
     with parsing():
-        done = subprocess.run(command, capture_output=True, timeout=_ANT_TIMEOUT_S, check=False)
-    if done.returncode:
+        subprocess.run(command, capture_output=True, timeout=_ANT_TIMEOUT_S, check=False)
+    if not path.with_name("done").exists():
         raise InputError("ANT's library cannot read it, so it may be damaged. Export it again.")
     content = json.loads(path.with_name("header.json").read_bytes())
     sfreq, n_samples = float(content["sfreq"]), content["n_samples"]
@@ -104,42 +113,34 @@ def _read_ant(path: Path, header: bytes, request: Request) -> Stored:
     limits.check_unpacked(4 * len(labels) * n_samples, size)
     samples = np.fromfile(path.with_name("samples.bin"), "<f4").reshape(n_samples, len(labels))
     values = samples.T[list(picks.indices)].astype(float, order="C")
-    events = [
-        Event(sample / sfreq, length / sfreq, _ANT_EVENTS.get(text.lower(), text))
-        for code, sample, length, condition, description, _ in content["triggers"]
-        for text in filter(None, (code, condition, description))
-    ]
-    return Stored(values, sfreq, picks, [units[index] for index in picks.indices], events)
+    triggers, notes = content["triggers"], []
+    if path.with_name("marked.json").exists():
+        triggers += json.loads(path.with_name("marked.json").read_bytes())
+    elif path.with_name("marked.evt").exists():
+        notes.append("its .evt file cannot be read, so its events are unknown")
+    events = _ant_events(triggers, sfreq)
+    return Stored(values, sfreq, picks, [units[index] for index in picks.indices], events, notes)
 
 
-def read_curry(path: Path, request: Request) -> Stored:
-    """Read a .cdt of Curry 8 or 9, or the .dat, .dap and .rs3 of Curry 7."""
-    stem = stem_of(path)
-    files = {f"x{file.name[len(stem) :].lower()}": file for file in (path, *companions(path))}
-    if suffix_of(path) == ".cdt":
-        data, needed = "x.cdt", ["x.cdt.dpo" if "x.cdt.dpo" in files else "x.cdt.dpa"]
-    else:
-        data, needed = "x.dat", ["x.dap", "x.rs3"]
-    for name in (data, *needed):
-        require_companion(files.get(name, path.with_name(stem + name[1:])))
-    require_extra("curryreader")
-    # Curry writes Windows' code page, and its reader takes the system's.
-    texts = {
-        name: file.read_bytes().decode("latin-1").replace("µ", "u").encode("ascii", "ignore")
-        for name, file in files.items()
-        if name != data
+def _ant_events(triggers: list[list[Any]], sfreq: float) -> list[Event]:
+    """Joins, the time without an amplifier or with an impedance check, and every other text."""
+    marks = {
+        (sample, length, text)
+        for code, sample, length, condition, description, impedances in triggers
+        for text in (["impedance"] if impedances else filter(None, (code, condition, description)))
     }
-    header = texts[needed[0]]
-    n_channels, n_samples, n_trials = (
-        int(header_value(header, key) or 1) for key in (b"NumChannels", b"NumSamples", b"NumTrials")
-    )
-    check_channel_count(n_channels)
-    check_extent(n_channels, n_samples * n_trials, float(header_value(header, b"SampleFreqHz")))
-    width = 2 if header_value(header, b"DataFormat") == b"ASCII" else 4
-    check_complete(width * n_channels * n_samples * n_trials, files[data].stat().st_size)
-    if header_value(header, b"DataSampOrder") == b"CHAN":  # MNE would interleave the channels
-        raise InputError("it is stored channel by channel. Save it from Curry as raw float.")
-    with view(files | texts) as folder:
-        with parsing():
-            raw = mne.io.read_raw_curry(folder / data)
-        return take(raw, request)
+    reconnected = [at for at, _, text in marks if text.lower() == "amplifier reconnected"]
+    events = []
+    for at, length, text in sorted(marks):
+        if text in _ANT_JOINS or text.lower() == "amplifier reconnected":
+            events.append(Event(at / sfreq, 0.0, BOUNDARY))
+        elif text.lower() == "amplifier disconnected":
+            end = min((later for later in reconnected if later >= at), default=at)
+            events.append(Event(at / sfreq, 0.0, BOUNDARY))
+            if end > at:
+                events.append(Event(at / sfreq, (end - at) / sfreq, "BAD_acq_skip"))
+        elif text.lower() != "impedance":
+            events.append(Event(at / sfreq, length / sfreq, text))
+        elif length:  # else it was checked in a pause
+            events.append(Event(at / sfreq, length / sfreq, "BAD_impedance"))
+    return events

@@ -1,64 +1,36 @@
-"""BrainVision, FIF, EGI MFF and GDF, through MNE."""
+"""FIF, EGI MFF and GDF, through MNE."""
 
 import re
 import struct
-from collections import Counter
+from datetime import datetime
 from pathlib import Path
 
 import mne
 
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading import limits
-from eegdx.pipeline.reading.channels import is_electrode
+from eegdx.pipeline.reading.decoding import decode
 from eegdx.pipeline.reading.faults import parsing
-from eegdx.pipeline.reading.files import companions, named_companion, require_companion
+from eegdx.pipeline.reading.files import companions, require_companion
+from eegdx.pipeline.reading.formats.brainvision import read_brainvision  # noqa: F401
 from eegdx.pipeline.reading.formats.through_mne import (
-    header_value,
+    first_readable,
     require_extra,
     take,
     view,
-    with_value,
 )
-from eegdx.pipeline.reading.limits import check_channel_count, check_complete, count_held
+from eegdx.pipeline.reading.limits import check_channel_count, check_complete
 from eegdx.pipeline.reading.spans import BOUNDARY
 from eegdx.pipeline.reading.stored import Event, Request, Stored
 
-_BRAINVISION_SAMPLE_BYTES = {b"INT_16": 2, b"UINT_16": 2, b"INT_32": 4, b"IEEE_FLOAT_32": 4}
 _FIF_OPEN, _FIF_CLOSE = 104, 105  # the tags around a block
 _FIF_RAW_BLOCKS, _FIF_EPOCHS_BLOCK = {102, 112, 119}, 373
 _MFF_PAUSES_S = 3600  # allowed beyond as much time as was recorded; MNE fills them with zeros
+_MFF_NEEDED = ("signal1.bin", "info.xml", "info1.xml", "epochs.xml", "sensorLayout.xml")
 _GDF_EVENTS = {"276": "eyes open", "277": "eyes closed", "32766": BOUNDARY}
 _GDF_BLOCK = 256
-
-
-def read_brainvision(path: Path, request: Request) -> Stored:
-    """Read a .vhdr with its data and marker files."""
-    data = require_companion(named_companion(path, "DataFile", ".eeg", ".dat"))
-    header = with_value(path.read_bytes(), b"DataFile", b"x.eeg")
-    n_channels = int(header_value(header, b"NumberOfChannels") or 0)
-    check_channel_count(n_channels)
-    claimed = held = int(header_value(header, b"DataPoints") or 0)
-    if sample_bytes := _BRAINVISION_SAMPLE_BYTES.get(header_value(header, b"BinaryFormat")):
-        size, frame = data.stat().st_size, n_channels * sample_bytes
-        if claimed and header_value(header, b"DataOrientation") == b"MULTIPLEXED":
-            held = count_held(claimed, frame, size, data.name)
-        else:  # channels would shift, or nothing tells how much is lost
-            check_complete((claimed or -(-size // frame)) * frame, size, data.name)
-    files: dict[str, Path | bytes] = {"x.eeg": data}
-    if header_value(header, b"MarkerFile"):  # without it, pauses would go unnoticed
-        markers = require_companion(named_companion(path, "MarkerFile", ".vmrk")).read_bytes()
-        files["x.vmrk"] = re.sub(rb"(?m)^(Mk\d+=New Segment(,[^,\n]*){4}),\d+", rb"\1", markers)
-    files["x.vhdr"] = with_value(header, b"MarkerFile", b"x.vmrk" if "x.vmrk" in files else b"")
-    against = Counter(re.findall(r"(?m)^Ch\d+=[^,\n]*,([A-Za-z]\w*),", header.decode("latin-1")))
-    reference = next((name for name, n in against.items() if 2 * n > n_channels), "")
-    with view(files) as folder:
-        with parsing():
-            raw = mne.io.read_raw_brainvision(folder / "x.vhdr")
-        stored = take(
-            raw, request, has_positions=True, reference=reference if is_electrode(reference) else ""
-        )
-    stored.notes += limits.truncation_notes(claimed / stored.sfreq, held / stored.sfreq)
-    return stored
+_GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
+_GDF_NO_EVENTS = b"\x01" + bytes(7)
 
 
 def read_fif(path: Path, request: Request) -> Stored:
@@ -103,7 +75,7 @@ def _fif_blocks(path: Path) -> set[int]:
 def read_mff(path: Path, request: Request) -> Stored:
     """Read the folder that Net Station writes. Pauses become BAD spans."""
     files = {file.name: file for file in companions(path)}
-    for name in ("signal1.bin", "info.xml", "info1.xml", "epochs.xml", "sensorLayout.xml"):
+    for name in _MFF_NEEDED:
         require_companion(files.get(name, path / name))
     require_extra("mffpy", "defusedxml")
     for name, file in files.items():
@@ -114,42 +86,57 @@ def read_mff(path: Path, request: Request) -> Stored:
             raise InputError(f"its {name} is not as Net Station writes it. Export it again.")
     in_nanoseconds = re.search(rb"recordTime>[^<]*\.\d{9}", files["info.xml"].read_bytes())
     stamps = re.findall(rb"(?:begin|end)Time>\s*(\d+)", files["epochs.xml"].read_bytes())
-    times = [int(stamp) / (1e9 if in_nanoseconds else 1e6) for stamp in stamps]
+    ticks_per_s = 1e9 if in_nanoseconds else 1e6
+    times = [int(stamp) / ticks_per_s for stamp in stamps]
     recorded = sum(times[1::2]) - sum(times[::2])
     if max(times) > min(2 * recorded + _MFF_PAUSES_S, 3600 * limits.MAX_HOURS):
         raise InputError(
             f"it spans {max(times) / 3600:.1f} hours, of which {recorded / 3600:.1f} are recorded. "
             "Export the resting part only."
         )
-    with view({f"x.mff/{name}": file for name, file in files.items()}) as folder:
-        with parsing():
-            raw = mne.io.read_raw_egi(folder / "x.mff", events_as_annotations=True)
+    tracks = [file for name, file in files.items() if name.startswith("Events")]
+    whole = {f"x.mff/{name}": file for name, file in files.items() if file not in tracks}
+    needed = (*_MFF_NEEDED, "coordinates.xml")
+    views = {
+        "": whole,
+        "its files other than the EEG's": {
+            k: v for k, v in whole.items() if Path(k).name in needed
+        },
+    }
+    with first_readable(mne.io.read_raw_egi, "x.mff", views) as (raw, notes):
         stored = take(raw, request, has_positions=True)
+    stored.notes += notes
+    for track in tracks:
+        try:
+            stored.events += _mff_events(track, files["info.xml"], ticks_per_s)
+        except (ValueError, TypeError, SyntaxError, LookupError):
+            stored.notes.append("one of its event files cannot be read, so those are unknown")
     if len(times) > 2 and "categories.xml" in files:  # segments that follow without a pause
         stored.events += [Event(time, 0.0, BOUNDARY) for time in times[2::2]]
     return stored
 
 
+def _mff_events(track: Path, info: Path, ticks_per_s: float) -> list[Event]:
+    """Each event's code and label. MNE stops at keys, which are not used, and drops durations."""
+    from defusedxml.ElementTree import parse
+
+    start = datetime.fromisoformat(parse(info).findtext("{*}recordTime", "").strip())
+    events = []
+    for event in parse(track).iterfind("{*}event"):
+        onset = datetime.fromisoformat(event.findtext("{*}beginTime", "").strip()) - start
+        length = float(event.findtext("{*}duration") or 0) / ticks_per_s
+        texts = dict.fromkeys(event.findtext(tag) for tag in ("{*}code", "{*}label"))
+        events += [Event(onset.total_seconds(), length, text) for text in texts if text]
+    return events
+
+
 def read_gdf(path: Path, request: Request) -> Stored:
     """Read GDF 1 or 2."""
-    with path.open("rb") as file:
-        fixed = file.read(_GDF_BLOCK)
-        if not fixed.startswith(b"GDF"):
-            raise InputError("it does not start like a GDF file. Export it again.")
-        check_complete(_GDF_BLOCK, len(fixed))
-        n_records, n_channels = struct.unpack_from("<q8xH", fixed, 236)
-        check_channel_count(n_channels)
-        size, header_bytes = path.stat().st_size, _GDF_BLOCK * (n_channels + 1)
-        check_complete(header_bytes, size)
-        file.seek(_GDF_BLOCK + 216 * n_channels)
-        counts = struct.unpack(f"<{n_channels}I", file.read(4 * n_channels))
-        kinds = struct.unpack(f"<{n_channels}I", file.read(4 * n_channels))
-    widths = ({1: 1, 2: 1, 3: 2, 4: 2, 7: 8, 8: 8, 17: 8}.get(kind, 4) for kind in kinds)
-    record_bytes = sum(count * width for count, width in zip(counts, widths, strict=True))
-    check_complete(header_bytes + max(n_records, 1) * record_bytes, size)
-    with view({"x.gdf": path}) as folder:
+    content, units, counts, notes = _tidy_gdf(path)
+    with view({"x.gdf": content}) as folder:
         with parsing():
             raw = mne.io.read_raw_gdf(folder / "x.gdf", stim_channel=None)
+        unit_of = dict(zip(raw.ch_names, units, strict=True))
         if len(set(counts)) > 1:  # MNE lifts all channels to the highest rate among them
             usual = counts[request.pick(raw.ch_names).indices[0]]
             faster = [name for name, n in zip(raw.ch_names, counts, strict=True) if n > usual]
@@ -158,5 +145,51 @@ def read_gdf(path: Path, request: Request) -> Stored:
                     folder / "x.gdf", stim_channel=None, exclude=faster, preload=True
                 )
         stored = take(raw, request)
+    stored.units = [unit_of.get(raw.ch_names[index], "") for index in stored.picks.indices]
     stored.events = [e._replace(text=_GDF_EVENTS.get(e.text, e.text)) for e in stored.events]
+    stored.notes += notes
     return stored
+
+
+def _tidy_gdf(path: Path) -> tuple[bytes, list[str], tuple[int, ...], list[str]]:
+    """The file as MNE can read it; each channel's unit and samples per record; and notes.
+
+    MNE takes most spellings of a unit for volts, so all channels are declared to be in µV.
+    """
+    content = path.read_bytes()
+    if not content.startswith(b"GDF"):
+        raise InputError("it does not start like a GDF file. Export it again.")
+    check_complete(_GDF_BLOCK, len(content))
+    version = float(content[4:8])
+    n_records, n = struct.unpack_from("<q8xH", content, 236)
+    check_channel_count(n)
+    check_complete(_GDF_BLOCK * (n + 1), len(content))
+    header, start = bytearray(content[: _GDF_BLOCK * (n + 1)]), _GDF_BLOCK * (n + 1)
+    header[8:184] = b" " * 176 if version < 1.9 else bytes(176)  # the patient and the dates
+    at, width = _GDF_BLOCK + 96 * n, 8 if version < 1.9 else 6
+    fields = (content[first : first + width] for first in range(at, at + width * n, width))
+    units = [decode(field.replace(b"\0", b" ")).strip() for field in fields]
+    if version < 1.9:
+        header[at : at + 8 * n] = b"uV".ljust(8) * n
+    else:
+        codes = struct.unpack_from(f"<{n}H", content, at + 6 * n)
+        units = [_GDF_UNITS.get(code, text) for code, text in zip(codes, units, strict=True)]
+        header[at + 6 * n : at + 8 * n] = struct.pack("<H", 4275) * n
+        # Further blocks of the header, which MNE does not expect, hold nothing that is used.
+        start = max(start, _GDF_BLOCK * int.from_bytes(content[184:186], "little"))
+        struct.pack_into("<H", header, 184, n + 1)
+    counts, kinds = (struct.unpack_from(f"<{n}I", content, _GDF_BLOCK + k * n) for k in (216, 220))
+    widths = ({1: 1, 2: 1, 3: 2, 4: 2, 7: 8, 8: 8, 17: 8}.get(kind, 4) for kind in kinds)
+    record_bytes = sum(count * width for count, width in zip(counts, widths, strict=True))
+    if n_records < 1:  # the recorder never closed the file
+        n_records = max((len(content) - start) // max(record_bytes, 1), 1)
+        struct.pack_into("<q", header, 236, n_records)
+    end = start + n_records * record_bytes
+    check_complete(end, len(content))
+    table, notes = content[end:], []
+    n_events = int.from_bytes(table[4:8] if version < 1.94 else table[1:4], "little")
+    if len(table) < 8 + n_events * (12 if table[:1] == b"\x03" else 6):
+        if table:
+            notes.append("its table of events is cut short, so its events are unknown")
+        table = _GDF_NO_EVENTS
+    return b"".join([header, memoryview(content)[start:end], table]), units, counts, notes

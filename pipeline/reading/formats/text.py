@@ -104,13 +104,15 @@ def _split_series(series: np.ndarray, request: Request) -> Stored:
 
 def _is_interleaved(series: np.ndarray, n_channels: int) -> bool:
     """If so, a value is nearer to its channel's next one than to its neighbour in the file."""
-    series = np.nan_to_num(series)
-    to_neighbour, to_next = (np.abs(series[lag:] - series[:-lag]) for lag in (1, n_channels))
-    if len(series) < 100 * n_channels or to_next.mean() >= to_neighbour.mean():
+    if len(series) < 100 * n_channels:
         return False
-    # A rhythm may have that period too, but its steps do not depend on their place in the period.
-    steps = to_neighbour[n_channels - 1 :].reshape(-1, n_channels).mean(axis=0)
-    return bool(n_channels == 2 or steps.max() > 1.3 * steps.min())
+    series = np.nan_to_num(series)
+    neighbour, following, second = (
+        np.abs(series[lag:] - series[:-lag]).mean() for lag in (1, n_channels, 2 * n_channels)
+    )
+    # A rhythm may have that period too, but it is smooth, and as near again after two periods.
+    is_jagged = np.abs(np.diff(series, 2)).mean() > neighbour
+    return bool(following < 0.9 * min(neighbour, second) and is_jagged)
 
 
 def _read_lines(path: Path) -> tuple[list[str], list[Line], str | None]:

@@ -6,7 +6,7 @@ often malformed and never needed. So it is shown a tidy view of them in a tempor
 
 import re
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -58,6 +58,31 @@ def view(files: Mapping[str, Path | bytes]) -> Iterator[Path]:
             except OSError:  # Windows allows links only with a privilege
                 shutil.copyfile(source, folder / entry)
         yield folder
+
+
+@contextmanager
+def first_readable(
+    read: Callable[[Path], mne.io.BaseRaw],
+    name: str,
+    views: Mapping[str, Mapping[str, Path | bytes]],
+) -> Iterator[tuple[mne.io.BaseRaw, list[str]]]:
+    """Open `name` in the first of several views that MNE accepts, with a note on what it lacks.
+
+    A fault in a part that the EEG does not need must not refuse it. Each key of `views` says
+    which such parts its files leave out; the first, "", leaves out none.
+    """
+    errors = []
+    for left_out, files in views.items():
+        with view(files) as folder:
+            try:
+                with parsing():
+                    raw = read(folder / name)
+            except ValueError as error:
+                errors.append(error)
+                continue
+            yield raw, [f"{left_out} cannot be read, and are passed over"] if left_out else []
+            return
+    raise errors[0]
 
 
 def take(

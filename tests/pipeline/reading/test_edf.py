@@ -96,7 +96,7 @@ def test_records_beyond_the_stated_count_are_mentioned(tmp_path):
 
 
 def test_no_name_or_date_is_carried_on(tmp_path):
-    events = [(1, 0, "Mrs Surname coughs"), (2, 1, "BAD Surname moved")]
+    events = [(1, 0, "Mrs Surname arrives"), (2, 1, "BAD Surname moved")]
     path = write_edf(tmp_path / "x.edf", patient="7 F 02-MAY-1951 Surname", events=events)
     raw = read_recording(path)
     raw.save(tmp_path / "x_raw.fif", verbose="error")
