@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from eegdx.pipeline.cohort.columns import heading_key, is_missing
-from eegdx.pipeline.cohort.participants import _candidates, _check_row, _find_header
+from eegdx.pipeline.cohort.participants import check_row, find_header, role_columns
 from eegdx.pipeline.cohort.table_io import Row
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import fold_typed, is_blank, listing, parse_number
@@ -58,7 +58,7 @@ def read_feature_table(
             if source.suffix.lower() == ".parquet":
                 headings, rows = _frame_rows(pd.read_parquet(source))
             else:
-                headings, below = _find_header(source, InputSettings(), notes)
+                headings, below = find_header(source, InputSettings(), notes)
                 rows = list(below)
         return _features(headings, rows, settings, variables, notes)
 
@@ -127,8 +127,8 @@ def _features(
     notes: list[str],
 ) -> FeatureTable:
     plain = InputSettings()
-    roles = {role: _candidates(headings, role, plain) for role in _ROLES}
-    ids = _candidates(headings, "subject", settings) or roles["subject"]
+    roles = {role: role_columns(headings, role, plain) for role in _ROLES}
+    ids = role_columns(headings, "subject", settings) or roles["subject"]
     if not ids:
         seen = listing((repr(heading[:40]) for heading in headings if heading), 12) or "none"
         raise InputError(f"it has no subject column: call one 'subject'. Its columns: {seen}.")
@@ -136,7 +136,7 @@ def _features(
     rows = [row for row in rows if row[1] != headings]
     rows = [row for row in rows if not (row[1][0].startswith("#") and not any(row[1][1:]))]
     for number, cells in rows:
-        _check_row(number, cells, len(headings), [subject])
+        check_row(number, cells, len(headings), [subject])
     padded = [(n, [*cells, *[""] * len(headings)][: len(headings)]) for n, cells in rows]
     if nameless := [number for number, cells in padded if is_blank(cells[subject])]:
         notes.append(f"rows without a subject are left out: {listing(nameless)}.")
@@ -146,7 +146,7 @@ def _features(
     numbers, table = [number for number, _ in rows], np.array([row for _, row in rows], object)
 
     no_features = {*ids, *(index for found in roles.values() for index in found)}
-    no_features.update(_candidates(headings, "diagnosis", settings))
+    no_features.update(role_columns(headings, "diagnosis", settings))
     clinical = set(map(fold_typed, variables))
     features: dict[str, np.ndarray] = {}
     left_out, of_cohort, onsets = [], [], None

@@ -87,7 +87,7 @@ def _split(pattern: str) -> list[list[str]]:
     text = unicodedata.normalize("NFC", pattern).replace("\\", "/").strip().removeprefix("./")
     text = re.sub(r"\{[^{}]*\}", lambda field: fold(field[0]).replace(" ", ""), text)
     parts = [
-        [piece for piece in re.split(r"(\{[^{}]*\}|\*)\**", part) if piece]
+        [piece for piece in re.split(r"(\{[^{}]*\}|\*)", re.sub(r"\*+", "*", part)) if piece]
         for part in text.strip("/").split("/")
     ]
     fields = [piece for part in parts for piece in part if re.search("[{}]", piece)]

@@ -83,10 +83,10 @@ def table_roles(path: Path, settings: InputSettings) -> set[str]:
     """Which of subject, file and diagnosis the file has columns for; none if it is no table."""
     try:
         with reading_as(path, "a table"), parsing():
-            headings, _ = _find_header(path, settings)
+            headings, _ = find_header(path, settings)
     except InputError:
         return set()
-    return {role for role in _CHOSEN_BY_OPTION if _candidates(headings, role, settings)}
+    return {role for role in _CHOSEN_BY_OPTION if role_columns(headings, role, settings)}
 
 
 def read_participants(
@@ -106,7 +106,7 @@ def read_participants(
     sidecar = read_json(explanations) if explanations else {}
     with reading_as(path, "a table"):
         with parsing():  # a workbook is parsed as its rows are taken
-            headings, below = _find_header(path, settings, notes)
+            headings, below = find_header(path, settings, notes)
             remaining = list(below)
         repeated = [fold(heading) for heading in headings]
         rows = [row for row in remaining if [fold(cell) for cell in row[1]] != repeated]
@@ -115,7 +115,7 @@ def read_participants(
         columns = _choose_columns(headings, rows, settings, required)
         kept = _choose_variables(path, headings, rows, settings)
         for number, cells in rows:
-            _check_row(number, cells, len(headings), [*columns.values(), *kept.values()])
+            check_row(number, cells, len(headings), [*columns.values(), *kept.values()])
         meanings = {name: _levels(sidecar, headings[index]) for name, index in kept.items()}
         levels = {role: _levels(sidecar, headings[index]) for role, index in columns.items()}
         records = [
@@ -192,7 +192,7 @@ def _cell(cells: list[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
 
 
-def _candidates(headings: list[str], role: str, settings: InputSettings) -> list[int]:
+def role_columns(headings: list[str], role: str, settings: InputSettings) -> list[int]:
     if chosen := getattr(settings, f"{role}_column", None):
         exact = [i for i, heading in enumerate(headings) if heading == chosen.strip()]
         return exact or [
@@ -205,7 +205,7 @@ def _candidates(headings: list[str], role: str, settings: InputSettings) -> list
     ]
 
 
-def _find_header(
+def find_header(
     path: Path, settings: InputSettings, notes: list[str] | None = None
 ) -> tuple[list[str], Iterator[Row]]:
     """The row, in any reading of the file, with most known headings; and the rows below it."""
@@ -215,7 +215,7 @@ def _find_header(
     for rows in readings(path, settings, notes):
         top, rows = peek(rows, _TITLE_ROWS)
         for place, (_, cells) in enumerate(top):
-            known = sum(bool(_candidates(cells, role, settings)) for role in _CHOSEN_BY_OPTION)
+            known = sum(bool(role_columns(cells, role, settings)) for role in _CHOSEN_BY_OPTION)
             # A title's words may be known too, but the rows below it are not as wide.
             as_wide = sum(len(other) == len(cells) > 1 for _, other in top[place + 1 :])
             if (score := (known, min(as_wide, 1))) > best:
@@ -229,7 +229,7 @@ def _choose_columns(
     columns, problems = {}, []
     variables = {i for name in kept_names(settings.variables) for i in find_columns(headings, name)}
     for role in _HEADINGS:
-        found = _candidates(headings, role, settings)
+        found = role_columns(headings, role, settings)
         if role in _CHOSEN_BY_OPTION:  # "group" beside "diagnosis" may be kept as a variable
             found = [index for index in found if index not in variables] or found
         if role in _CHOSEN_BY_OPTION and _differ(rows, found):
@@ -283,7 +283,7 @@ def _spelt_out(cell: str, levels: dict[str, str]) -> str:
     return levels[label_key(cell)] if is_code else cell
 
 
-def _check_row(number: int, cells: list[str], width: int, columns: list[int]) -> None:
+def check_row(number: int, cells: list[str], width: int, columns: list[int]) -> None:
     if any(cells[width:]):
         raise InputError(
             f"row {number} has {len(cells)} cells under {width} headings, so its values may be "

@@ -78,9 +78,12 @@ def _read_people(
     require_diagnosis: bool,
 ) -> Participants:
     """The tables' rows. A pattern that reads the class from ids like sub-hc1 overrides theirs."""
-    names = read_names(settings.name_pattern, tree, files) if settings.name_pattern else {}
+    ids = sorted({tree / _subject(file) for file in files})
+    names = {}
+    if pattern := settings.name_pattern:
+        names = read_names(pattern, tree, ids) or read_names(pattern, tree, files)
     if not any(named.diagnosis for named in names.values()):
-        hint = pattern_hint(tree, sorted({tree / _subject(file) for file in files}))
+        hint = pattern_hint(tree, ids)
         try:
             people = read_bids_tables(homes, settings, require_diagnosis=require_diagnosis)
         except InputError as error:
