@@ -17,7 +17,7 @@ from eegdx.pipeline.workers.progress import rough_time
 #: For each extra, what it is for and the modules that it brings.
 EXTRAS = {
     "dask": ("clusters", ("distributed",)),
-    "formats": ("the rarer file formats", ("antio", "curryreader", "defusedxml", "mffpy", "neo")),
+    "formats": ("the rarer file formats", ("antio", "defusedxml", "mffpy", "neo")),
 }
 # AD against controls in ds004504: 65 folds of 80 epochs, each of about 3,500 windows in 32s.
 LOSO_FOLDS, FOLD_STEPS = 65, 80 * (3500 // 32)
