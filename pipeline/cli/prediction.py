@@ -104,6 +104,7 @@ saved_model_flags = shared.together(
 )
 @click.option("--age", type=float, help="Of the one person in DATA, in years.")
 @click.option("--sex", type=click.Choice(["F", "M"]), help="Likewise, for a model that uses it.")
+@click.option("--value", metavar="NAME=VALUE", multiple=True, help="Likewise, such as MMSE=24.")
 @saved_model_flags
 def predict(saved: Path, data: tuple[Path, ...], out: Path, **flags: Any) -> None:
     """Apply a saved model to recordings, abstaining where it does not know.
@@ -116,6 +117,7 @@ def predict(saved: Path, data: tuple[Path, ...], out: Path, **flags: Any) -> Non
         from eegdx.pipeline.prediction import predicting
 
     own = {name: flags[name] for name in ("level", "same_site", "age", "sex")}
+    own["values"] = dict(text.partition("=")[::2] for text in flags["value"])
     table = predicting.predict(saved, data, out=out, **own, **_arguments(flags))
     columns = [name for name in table if name.startswith("p_")]
     show_table(

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.arguments import argument, setting
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.prediction.answer import Answer
 from eegdx.pipeline.prediction.card import ModelCard
@@ -101,8 +101,11 @@ def _rest_notices(card: ModelCard, answer: Answer) -> Iterator[Remark]:
     if left_out := _marked_seconds([state.left_out_s for state in states]):
         yield Remark("left out as marked", left_out)
     if kept := _marked_seconds([state.kept_s for state in states]):
+        keeps_open = card.reading.get("other_eyes", "keep") == "keep"
         if any("sleep" in state.kept_s for state in states):
             kept += f" ({argument('input.sleep', 'exclude')} leaves the sleep out)"
+        if any("eyes open" in state.kept_s for state in states) and keeps_open:
+            kept += f" ({setting('input.other_eyes', 'exclude')} leaves open eyes out)"
         yield Remark("used although marked", kept)
 
 

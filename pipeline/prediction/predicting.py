@@ -1,5 +1,6 @@
 """Applying a saved model to new people."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,7 @@ from eegdx.pipeline.prediction.prepare import (
     prepare_people,
 )
 from eegdx.pipeline.prediction.saved import SavedModel, as_model
+from eegdx.pipeline.prediction.variables import with_values
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import warn
@@ -40,6 +42,7 @@ def predict(
     age: float | None = None,
     sex: str | None = None,
     clean: str | None = None,
+    values: Mapping[str, float | str] | None = None,
 ) -> pd.DataFrame:
     """Apply a saved model, abstaining where it does not know. For research use only.
 
@@ -70,6 +73,8 @@ def predict(
         Likewise.
     clean : {"auto", "full", "filter", "none"}, optional
         How much cleaning; by default the model's.
+    values : mapping, optional
+        The one person's other variables that the model needs, such as ``{"MMSE": 24}``.
 
     Returns
     -------
@@ -99,7 +104,8 @@ def predict(
             f"{argument('same_site', True)} means the training site, but this model is "
             "adapted to another. Leave it out, or use the model that it was adapted from."
         )
-    people = _described([x for path in paths for x in list_people(model, path, settings)], age, sex)
+    people = [x for path in paths for x in list_people(model, path, settings, values or {})]
+    people = with_values(model, _described(people, age, sex), values or {})
     if out:
         guard_answers(Path(out), input_paths(model, paths, people))
     answers = [

@@ -1,10 +1,10 @@
 """New recordings, cleaned and cut as a saved model's training recordings were, and scored."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
-from math import inf, isnan
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,13 +19,14 @@ from eegdx.classifiers.inputs.windows import RecordingInput, Windows
 from eegdx.pipeline.cleaning import clean_recording
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings
-from eegdx.pipeline.cohort import Recording, load_recording, read_cohort
+from eegdx.pipeline.cohort import Recording, load_recording
 from eegdx.pipeline.cohort.duplicates import among_known
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError, failures_named, without_file
 from eegdx.pipeline.prediction.excerpt import typical_excerpt
 from eegdx.pipeline.prediction.profile import FREQUENCIES_HZ, PIECE_S, Profile, profile_of
 from eegdx.pipeline.prediction.saved import SavedModel
+from eegdx.pipeline.prediction.variables import read_with_variables, unusable_values
 from eegdx.pipeline.reading.rest import RestState
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.reading.units import ImplausibleSignal
@@ -102,9 +103,11 @@ def as_paths(data: Paths) -> list[Path]:
     return [Path(path) for path in ([data] if isinstance(data, str | os.PathLike) else data)]
 
 
-def list_people(model: SavedModel, path: Path, settings: InputSettings) -> list[Person]:
+def list_people(
+    model: SavedModel, path: Path, settings: InputSettings, given: Collection[str] = ()
+) -> list[Person]:
     """Return the recordings of each person in a file, a folder or a cohort."""
-    cohort = read_cohort(path, model.preparation(settings)[0], require_diagnosis=False)
+    cohort = read_with_variables(model, path, settings, given)
     report_exclusions(cohort.exclusions)
     by_subject = sorted(cohort.recordings, key=lambda item: item.subject)
     return [list(group) for _, group in groupby(by_subject, lambda item: item.subject)]
@@ -149,15 +152,8 @@ def mean_probabilities(recordings: Iterable[Prepared]) -> np.ndarray:
 
 
 def _scored(model: SavedModel, item: Prepared, extracted: RecordingInput | None) -> Prepared:
-    covariates = {name: [covariate(item.recording, name)] for name in model.spec.covariates}
-    item.faults += [
-        Remark(
-            f"the model needs the person's {name}",
-            f"give {argument(name)}, or a table with that column",
-        )
-        for name, (value,) in covariates.items()
-        if isnan(value)
-    ]
+    covariates = {name: [covariate(item.recording, name)] for name in model.spec.variables}
+    item.faults += [Remark(*fault) for fault in unusable_values(model, item.recording)]
     if extracted and not item.faults:
         windows = model.estimator.predict_proba(Windows.join(model.spec, [extracted], covariates))
         if np.isfinite(windows).all():
@@ -204,6 +200,8 @@ def _extract(result: Prepared, job: _PreparationJob) -> RecordingInput:
     )
     result.quality = quality.model_copy(update={"notes": [*loaded.notes, *quality.notes]})
     signal = as_signal(cleaned)
+    if quality.bad_channels_interpolated:
+        signal = replace(signal, interpolated=tuple(quality.bad_channels))
     extracted = job.spec.extract(signal)
     if result.usable_s < job.min_seconds or not len(extracted.onsets):
         remedy = ""

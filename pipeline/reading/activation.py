@@ -4,6 +4,7 @@ Clinics write a span, a pair of on and off, a running clock ("HVT 01:30"), a mar
 flash rate or for each flash, or a single word. Where an end is missing, a usual length is taken.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from eegdx.pipeline.reading.meanings import Role
@@ -26,13 +27,16 @@ class Mark(NamedTuple):
     text: str
 
 
-def procedure_spans(marks: list[Mark], kind: str) -> list[Span]:
-    """The time of one kind of procedure, from its marks in order of onset."""
+def procedure_spans(marks: list[Mark], kind: str, tick_ends: Mapping[Mark, float]) -> list[Span]:
+    """The time of one kind of procedure, from its marks in order of onset.
+
+    `tick_ends` says when each mark of a regular train ends.
+    """
     spans: list[Span] = []
     unended: list[Mark] = []
     for mark in marks:
         if unended and mark.onset - unended[-1].onset > _LONGEST_S:
-            spans += _with_usual_lengths(unended, kind)
+            spans += _with_usual_lengths(unended, kind, tick_ends)
             unended = []
         follows = bool(spans) and mark.onset - spans[-1][1] < _LONGEST_S
         if mark.role in ("end", "after"):
@@ -46,10 +50,12 @@ def procedure_spans(marks: list[Mark], kind: str) -> list[Span]:
         # "Good effort at HV" after the end, or a clock inside a marked span, starts nothing.
         elif unended or not follows or (mark.role != "remark" and mark.onset >= spans[-1][1]):
             unended.append(mark)
-    return spans + _with_usual_lengths(unended, kind)
+    return spans + _with_usual_lengths(unended, kind, tick_ends)
 
 
-def _with_usual_lengths(marks: list[Mark], kind: str) -> list[Span]:
+def _with_usual_lengths(
+    marks: list[Mark], kind: str, tick_ends: Mapping[Mark, float]
+) -> list[Span]:
     """Spans for marks that no end follows."""
     spans: list[Span] = []
     for place, mark in enumerate(marks):
@@ -58,6 +64,8 @@ def _with_usual_lengths(marks: list[Mark], kind: str) -> list[Span]:
         following = marks[place + 1 : place + 2]
         if mark.role == "brief" or (kind == PHOTIC and mark.role == "plain" and close):
             length = _FLASH_S
+        elif mark.role == "plain" and mark in tick_ends:
+            length = tick_ends[mark] - mark.onset
         elif mark.role == "rate" or (kind == PHOTIC and any(m.role == "rate" for m in following)):
             length = _TRAIN_S
         elif spans and mark.role != "start" and mark.onset <= spans[-1][1] + _USUAL_S / 3:

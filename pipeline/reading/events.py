@@ -7,6 +7,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from statistics import median
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ _AROUND_NOTE_S, _AROUND_BLINK_S = 2.0, 0.5
 _LONGEST_ARTEFACT_S = 600.0
 _LONGEST_TICK_S = 31.0  # sleep is scored every 30 s
 _FEWEST_TICK_GAPS = 3
+_SAME_MOMENT_S = 0.02  # a file and its sidecar may round one event differently
 _MISSED_TICKS = 2.5  # a longer gap, in steps, ends a train
 
 
@@ -92,7 +94,7 @@ def normalise_events(
         SLEEP: _state_spans(sleep, duration)["sleep"],
         ARTEFACT: _artefact_spans(of(ARTEFACT)),
         "BAD_marked": _artefact_spans(of("bad")),
-        **{kind: procedure_spans(of(kind), kind) for kind in PROCEDURES},
+        **{kind: procedure_spans(of(kind), kind, _tick_ends(of(kind))) for kind in PROCEDURES},
     }
     for text, own in spans.items():
         found += [Event(start, stop - start, text) for start, stop in merged(own) if stop > 0]
@@ -128,13 +130,16 @@ def _state_spans(marks: list[Mark], duration: float) -> dict[str, list[Span]]:
 
 def _tick_ends(marks: list[Mark]) -> dict[Mark, float]:
     """Where a text is repeated like a clock's tick, its state ends one step after the last one."""
+    counts = Counter(mark.text for mark in marks)
     repeats: dict[str, list[tuple[Mark, Mark]]] = defaultdict(list)
-    latest: dict[str, Mark] = {}
-    for mark in marks:
-        latest = {text: m for text, m in latest.items() if m.meaning == mark.meaning}
-        if (earlier := latest.get(mark.text)) and mark.onset - earlier.onset > 0.02:
-            repeats[mark.text].append((earlier, mark))
-        latest[mark.text] = mark
+    for _, run in groupby(marks, lambda mark: mark.meaning):
+        latest: dict[str, Mark] = {}
+        for mark in run:
+            # Ticks may be numbered.
+            text = mark.text if counts[mark.text] > 1 else re.sub(r"\d+", "", mark.text)
+            if text in latest and mark.onset - latest[text].onset > _SAME_MOMENT_S:
+                repeats[text].append((latest[text], mark))
+            latest[text] = mark
     ends = {}
     for pairs in repeats.values():
         gaps = [later.onset - earlier.onset for earlier, later in pairs]

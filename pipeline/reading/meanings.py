@@ -107,12 +107,12 @@ SPELLINGS: dict[Meaning, Spelling] = {
         r"|sonol\w+|(doz|nodd|drift)\w+ off|doz(e[sd]?|ing)|snor(e[sd]?|ing)|spindles?"
         r"|k ?[ck]omplex\w*|vertex (sharp )?waves?|n ?rem( [1-4])?|rem sleep|rapid eye movements?"
         r"|stage n [1-4]|(ein|leicht|tief)?schlaf(t|en|rig\w*|stadium|spindel\w*)?|eingeschlafen"
-        r"|mue?de|mue?digkeit|dost|sommeil|endormi\w*|dort|sueno|dormid[oa]|duerme|sonno|dorme"
+        r"|mue?de|mue?digkeit|dost|sommeil|endormi\w*|endort|sueno|dormid[oa]|duerme|sonno|dorme"
         r"|addorment\w+|sono(?! \w)|slaap\w*|doezel\w*|sennosc|uyku\w*|сон|сонлив\w+|дремо?\w+"
         r"|спит|заснул\w*|\w*(睡|傾眠|入眠|수면|졸[음림])\w*",
-        rf"n [1-4]|rem|sws|{_STAGE} (s )?([1-4r]|i+|iv)",
+        rf"n [1-4]|rem|sws|dort|{_STAGE} (s )?([1-4r]|i+|iv)",
         r"depriv\w*|\w*entzug|privation|privaci\w+|study|lab|apno?ea|montage|protocol|last night"
-        r"|pre|before|post|after|try\w*|attempt\w*|unscored|unknown|stages?$",
+        r"|(pre|before|post|after) sleep|try\w*|attempt\w*|unscored|unknown|stages?$",
     ),
     "awake": Spelling(
         rf"a?wak(e[sn]?|ing|ened|ening|eful\w*)|a?woken?|aroused|alert(ed)?|{_STAGE} (w|0|wk)"

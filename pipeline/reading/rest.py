@@ -37,8 +37,8 @@ class RestState(BaseModel):
     @property
     def eyes(self) -> Eyes:
         """The state for most of the time. Few blinks do not prove closed eyes."""
-        if self.open_share >= 0.5:
+        if self.open_share > 0.5:
             return "open"
         if self.looks_eyes_open:
             return "looks-open"
-        return "closed" if self.closed_share >= 0.5 else "unknown"
+        return "closed" if self.closed_share > 0.5 else "unknown"

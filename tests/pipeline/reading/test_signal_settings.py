@@ -10,6 +10,7 @@ from eegdx.pipeline import CleaningSettings, InputSettings
 from eegdx.pipeline.cohort import Recording
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.reading.signal_settings import NO_EFFECT, Effect
+from eegdx.pipeline.store.revisions import REVISIONS
 from eegdx.pipeline.store.signals import cleaning_key
 
 PLAIN = {"id": "a", "subject": "a", "diagnosis": "AD", "file": Path("absent/a.edf")}
@@ -45,7 +46,8 @@ def key(**parts):
         ({}, MATRIX, STEPS_OFF, "eee0d9718e9208c46cd4a7dd"),
     ],
 )
-def test_released_settings_keep_their_keys(recording, reading, cleaning, released):
+def test_released_settings_keep_their_keys(recording, reading, cleaning, released, monkeypatch):
+    monkeypatch.setitem(REVISIONS, "cleaning", 2)
     assert released == key(
         recording=Recording(**PLAIN, **recording),
         input=InputSettings(**InputSettings.complete_stored(reading)),

@@ -1,7 +1,7 @@
 import pytest
 
 from eegdx.pipeline import InputError, Recipe, load_recipe, with_settings
-from eegdx.pipeline.recipes.loading import parse_assignment
+from eegdx.pipeline.recipes.loading import builtin_recipes, implied_settings, parse_assignment
 
 
 def test_a_file_sets_every_table(tmp_path):
@@ -25,7 +25,7 @@ def test_a_file_sets_every_table(tmp_path):
         ('[evaluation]\nmodels = ["dicnet"]', "Did you mean 'dicenet'"),
         ("[options.dicenet]\nepoch = 3", "Did you mean 'epochs'"),
         ('[evaluation]\ncv = "kfold"', "not a protocol"),
-        ("format_version = 2\nnovelty = 1", "Upgrade eegdx"),
+        ("format_version = 99\nnovelty = 1", "Upgrade eegdx"),
         ("name = ", "not a UTF-8 TOML file"),
     ],
 )
@@ -33,6 +33,28 @@ def test_a_faulty_recipe_names_its_file_and_its_fault(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=rf"bad\.toml.*{message}"):
         load_recipe(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("format_version = 1", "keep"),
+        ("format_version = 2", "exclude"),
+        ("", "exclude"),
+        ('format_version = 1\n[input]\nevent_map = { "S 2" = "eyes-open" }', "exclude"),
+    ],
+)
+def test_a_recipe_of_format_1_keeps_marked_time_as_it_did(tmp_path, text, expected):
+    (tmp_path / "a.toml").write_text(text, encoding="utf-8")
+    recipe = load_recipe(tmp_path / "a.toml")
+    assert {recipe.input.sleep, recipe.input.artefact_marks, recipe.input.other_eyes} == {expected}
+    assert bool(implied_settings(recipe)) == (expected == "keep")
+
+
+@pytest.mark.parametrize("name", builtin_recipes())
+def test_a_papers_recipe_keeps_marked_time(name):
+    settings = load_recipe(name).input
+    assert {settings.sleep, settings.artefact_marks, settings.other_eyes} == {"keep"}
 
 
 def test_single_settings_change_a_copy():
