@@ -11,6 +11,8 @@ from eegdx.pipeline.simulation import (
     add_eye_movements,
     add_mains,
     add_muscle,
+    add_slow_bursts,
+    add_slow_eye_movements,
     simulate_recording,
     write_cohort,
 )
@@ -74,6 +76,8 @@ def test_alpha_is_posterior_and_dementia_is_slower():
     [
         (add_blinks, "Fp1 Fp2", (0, 5)),
         (add_eye_movements, "Fp1 Fp2 F7 F8", (0, 5)),
+        (add_slow_eye_movements, "F7 F8", (0, 1.2)),
+        (add_slow_bursts, "Fp1 Fp2 F3 F4 Fz", (1.5, 3)),
         (add_muscle, "T3 T4 T5 T6 F7 F8", (20, 125)),
         (add_mains, " ".join(CHANNELS), (49, 51)),
     ],
