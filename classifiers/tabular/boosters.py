@@ -10,7 +10,7 @@ import numpy as np
 
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.tabular.base import Split, TableClassifier, row_weights
-from eegdx.classifiers.tuning import Range, tune
+from eegdx.classifiers.tabular.tuning import Range, tune
 
 _SHARED_SPACE = {
     "learning_rate": Range(0.01, 0.3),

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from eegdx.classifiers.catalogue.linear import CHANNEL_FAMILIES, REGIONAL_FAMILIES
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.markers import family_values
 from eegdx.classifiers.inputs.spectra import REGION_MEANS
@@ -14,7 +15,7 @@ from eegdx.features.tangent import tangent_reference, tangent_vectors
 
 # No single feature, such as a bad electrode's, may lie further out than this many SD.
 _CLIP_SD = 5.0
-# Age or sex gets a quarter of the variance of all of a family's EEG features together.
+# A covariate gets a quarter of the variance of all of a family's EEG features together.
 _COVARIATE_SD = 0.5
 _TANGENT_ROWS = 2048
 
@@ -29,7 +30,8 @@ def fit_reference(x: ModelInput, subjects: np.ndarray) -> np.ndarray:
 
 def unscaled_tables(x: ModelInput, parts: Sequence[str], state: State) -> dict[str, np.ndarray]:
     """Return a (rows, features) table for each family or covariate named in ``parts``."""
-    tables = {name: _covariate(x, name) for name in parts if name in ("age", "sex")}
+    families = (*CHANNEL_FAMILIES, *REGIONAL_FAMILIES)
+    tables = {name: _covariate(x, name) for name in parts if name not in families}
     chunks: dict[str, list[np.ndarray]] = {name: [] for name in parts if name not in tables}
     for first in range(0, len(x), _TANGENT_ROWS):
         rows = _rows(x[first : first + _TANGENT_ROWS])

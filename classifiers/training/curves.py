@@ -44,14 +44,15 @@ class LossRecord:
         None, and ``validation`` is left out where there is none.
         """
         epoch_steps, training = self._epoch_steps, self._training.cpu()
+        validated = not self._validation.isnan().all()
+        stride = epoch_steps * math.ceil(steps / epoch_steps / MOST_POINTS)
+        ends = {*range(stride, steps, stride), steps}
         if steps < FEWEST_EPOCHS * epoch_steps:
-            ends = {math.ceil(steps * n / SHORT_FIT_POINTS) for n in range(1, SHORT_FIT_POINTS)}
-            stride = epoch_steps
-        else:
-            ends, stride = set(), epoch_steps * math.ceil(steps / epoch_steps / MOST_POINTS)
+            parts = {math.ceil(steps * (n + 1) / SHORT_FIT_POINTS) for n in range(SHORT_FIT_POINTS)}
+            ends = ends | parts if validated else parts
         curve: dict[str, Any] = {"epoch": [], "training": [], "validation": []}
         start = 0
-        for end in sorted({*ends, *range(stride, steps, stride), steps}):
+        for end in sorted(ends):
             validation = None
             if end % epoch_steps == 0 or end == steps:
                 validation = _rounded(self._validation[(end - 1) // epoch_steps])
@@ -59,7 +60,7 @@ class LossRecord:
             curve["training"].append(_rounded(training[start:end].mean()))
             curve["validation"].append(validation)
             start = end
-        if self._validation.isnan().all():
+        if not validated:
             del curve["validation"]
         return curve
 

@@ -25,6 +25,7 @@ from eegdx.classifiers.base import Classifier, TrainingSet
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.windows import ModelInput, take_rows
 from eegdx.classifiers.tabular.base import Split
+from eegdx.classifiers.tabular.tuning import Range, tune
 from eegdx.classifiers.training.batches import Batches, BatchSource, DevicePool, covariate_table
 from eegdx.classifiers.training.checkpoints import Checkpoint, storable, write_tensors
 from eegdx.classifiers.training.devices import (
@@ -44,7 +45,6 @@ from eegdx.classifiers.training.scaling import Standardize
 from eegdx.classifiers.training.schedules import plan_training
 from eegdx.classifiers.training.stacking import bytes_per_fold, folds_that_fit
 from eegdx.classifiers.training.stopping import EarlyStopping, held_out_rows
-from eegdx.classifiers.tuning import Range, tune
 
 logger = logging.getLogger(__name__)
 

@@ -10,8 +10,10 @@ import pandas as pd
 from eegdx.classifiers.arguments import argument
 from eegdx.classifiers.custom.features import FunctionSpec
 from eegdx.classifiers.explanations.attribution import OCCLUSION, OTHER_BAND, attribute, method_name
+from eegdx.classifiers.inputs.table import TABLE
 from eegdx.classifiers.inputs.windows import Windows
 from eegdx.classifiers.subjects import balanced_weights
+from eegdx.classifiers.with_variables import WithVariables
 from eegdx.pipeline.analyses.refit import Refit
 from eegdx.pipeline.analyses.selection import Selection
 from eegdx.pipeline.analyses.tables import long_table, with_positions
@@ -53,7 +55,9 @@ def explain_models(
     records = []
     for record in selection.each_model(run):
         minutes = folds * read_table(run, record, "folds")["fit_cpu_seconds"].mean() / 60
-        if minutes > UNASKED_MINUTES and not selection.models:
+        if record.input["representation"] == TABLE:
+            warn(f"{record.model} is left out: its table says nothing of channels and bands.")
+        elif minutes > UNASKED_MINUTES and not selection.models:
             warn(
                 f"{record.model} on {record.task.name} is left out: refitting it takes about "
                 f"{minutes:.0f} CPU minutes. Ask for it with {argument('models', record.model)}."
@@ -129,7 +133,10 @@ def _explain_fold(
     train, test = ((signal or data).take(rows) for rows in fold.rows(data))
     rows = spread_rows(test.subjects, windows)
     x, labels, subjects = test.windows.take(rows), test.labels[rows], test.subjects[rows]
-    cells = attribute(model, x, _background(train, fold.seed), data.spec).by_channel_and_band()
+    background = _background(train, fold.seed)
+    if isinstance(model, WithVariables):
+        model, x, background = model.unwrapped(x, background)
+    cells = attribute(model, x, background, data.spec).by_channel_and_band()
     if len(data.classes) == 2:
         towards = np.where(labels[:, None] == 0, 1, -1) * cells.values[:, 0]
     else:

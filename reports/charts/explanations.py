@@ -97,19 +97,19 @@ def channel_occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:
     cell = ["diagnosis", "channel", "frequency_hz"]
     means = occlusion.groupby(cell, sort=False)["probability_drop"].mean().reset_index()
     classes, channels = list(parts(means, "diagnosis")), means["channel"].unique()
-    limit = 100 * means["probability_drop"].abs().max() or 1
+    limit = means["probability_drop"].abs().max() or 1
 
     def draw(canvas: Canvas) -> None:
         panels = canvas.subplots(1, len(classes), sharey=True, squeeze=False)[0]
         for axes, ((name,), rows) in zip(panels, classes, strict=True):
-            drops = 100 * grid(rows, "channel", "frequency_hz", "probability_drop")
+            drops = grid(rows, "channel", "frequency_hz", "probability_drop")
             colours = {"cmap": "RdBu_r", "clim": (-limit, limit), "rasterized": True}
             image = axes.pcolormesh(drops.columns, range(len(drops)), drops, **colours)
             axes.set(title=shortened(name, 16), xlabel="Frequency (Hz)")
             axes.set_xlim(drops.columns[[0, -1]])
         panels[0].set_yticks(range(len(channels)), channels, size=8)
         panels[0].invert_yaxis()
-        canvas.colorbar(image, ax=panels, label="Probability lost (points)", format="{x:g}")
+        canvas.colorbar(image, ax=panels, label="Probability lost", format="{x:g}")
 
     caption = (
         "The same box was hidden in one channel at a time, in one window of each subject. This is "

@@ -23,10 +23,13 @@ def loss_chart(title: str, curves: pd.DataFrame, simulated: bool) -> Figure:
         fits = [fits[number * len(fits) // MOST_FITS] for number in range(MOST_FITS)]
     losses = pd.concat(fits)[kinds].astype(float)
     usual = max(losses.quantile(0.95).max(), pd.concat(f[:1] for f in fits)["training"].median())
-    top = np.nan_to_num(1.05 * min(losses.max().max(), _HEADROOM * usual)) or 1
-    if losses.max().max() > top:
+    lowest, highest = np.nan_to_num([losses.min().min(), losses.max().max()])
+    if highest > _HEADROOM * usual:
+        highest = _HEADROOM * usual
         caption += " Higher losses are drawn at the top edge."
-    chart = Chart((340, 240), (0, curves["epoch"].max()), (0, top))
+    margin = max(highest - lowest, 0.2 * highest, 1e-3) / 10
+    limits = max(lowest - margin, 0), highest + margin
+    chart = Chart((330, 240), (0, curves["epoch"].max()), limits, (26, 14, 40, 56))
     chart.x_axis("Epoch")
     chart.y_axis("Loss")
     chart.legend(chart.left, 10, [(kind, *_LINES[kind]) for kind in kinds])

@@ -1,6 +1,5 @@
 """Which channels and bands each model used on held-out subjects."""
 
-import shlex
 from typing import Any
 
 import pandas as pd
@@ -54,7 +53,9 @@ def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
     impossible = list(dict.fromkeys(models.loc[~has_method, "model"]))
     waiting: dict[str, dict[str, None]] = {}
     for item in run.evaluations:
-        if not (item.test_cohort or item.model in impossible or (item.task, item.model) in tried):
+        # Neither an external test, nor a table or covariates alone, has channels to explain.
+        has_signal = not item.test_cohort and item.input.get("window_s") != 0
+        if has_signal and item.model not in impossible and (item.task, item.model) not in tried:
             waiting.setdefault(item.task, {})[item.model] = None
     rows = [
         {heading: row[column] for heading, column in _COLUMNS.items()}
@@ -67,7 +68,6 @@ def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
     )
     table = Table(study.titled("Explained models", run), rows, _FORMATS, note)
     return {
-        "folder": run.folder,
         "table": table if rows else None,
         "charts": [
             chart(study.titled(f"{title}: {model}, {task}", run), part)
@@ -76,7 +76,8 @@ def _explained(study: Study, run: RunSummary) -> dict[str, Any]:
         ],
         "impossible": impossible,
         "waiting": [
-            {"task": task, "flags": shlex.join(["--task", task, "--models", ",".join(names)])}
+            {"task": task, "command": command}
             for task, names in waiting.items()
+            for command in run.commands_for("explain", task, list(names))
         ],
     }

@@ -15,9 +15,9 @@ from eegdx.reports.study import Study
 TITLE = "Training"
 #: By heading: the column of the folds' table, and the held-out level and metric beside it.
 _SCORES = {
-    "Balanced accuracy": ("train_balanced_accuracy", "subject", "balanced_accuracy"),
-    "Accuracy": ("train_accuracy", "subject", "accuracy"),
-    "Window accuracy": ("train_window_accuracy", "window", "accuracy"),
+    "balanced accuracy": ("train_balanced_accuracy", "subject", "balanced_accuracy"),
+    "accuracy": ("train_accuracy", "subject", "accuracy"),
+    "window accuracy": ("train_window_accuracy", "window", "accuracy"),
 }
 
 
@@ -55,8 +55,8 @@ def _accuracies(comparison: Comparison) -> Table | None:
 def _scores(result: Result) -> dict[str, float]:
     cells = {}
     for heading, (column, level, metric) in _SCORES.items():
-        cells[f"{heading}, training"] = result.fold_values(column).mean()
-        cells[f"{heading}, held out"] = result.scores[level][metric][0]
+        cells[f"Training {heading}"] = result.fold_values(column).mean()
+        cells[f"Held-out {heading}"] = result.scores[level][metric][0]
     return cells
 
 

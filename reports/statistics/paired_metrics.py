@@ -4,9 +4,10 @@ Each metric is written as a weighted mean of one share per subject, from 0 to 1.
 subject counts once, by the mean of its shares.
 """
 
-from math import erfc, sqrt
+from math import sqrt
 
 import numpy as np
+import pandas as pd
 
 from eegdx.reports.evaluation import Predictions
 from eegdx.reports.statistics.paired import PairedTest, class_mean_draws, compare_gains
@@ -37,7 +38,11 @@ def compare_metrics(
             alone = np.zeros(sizes[number], int), np.ones(1)
             tests[metric] = compare_gains(gains[own], *alone, lifts, seed, effect)
     else:
-        tests["sensitivity"] = compare_gains(gains, label, np.full(k, 1 / k), lifts, seed, effect)
+        # This is balanced accuracy. Numbered as in its test, the classes get the same draws.
+        in_order = pd.factorize(label)[0]
+        tests["sensitivity"] = compare_gains(
+            gains, in_order, np.full(k, 1 / k), lifts, seed, effect
+        )
         # What a subject of each class (rows) takes from the mean specificity by each answer.
         costs = (1 - np.eye(k)) / (k * (len(label) - sizes))
         most = costs.max(axis=1)
@@ -52,7 +57,13 @@ def compare_metrics(
 def _compare_auc(
     first: Predictions, second: Predictions, label: np.ndarray, effect: float, seed: int
 ) -> PairedTest | None:
-    """The test of DeLong et al. (1988), with the variance multiplied by ``effect``."""
+    """The test of DeLong et al. (1988), with the variance multiplied by ``effect``.
+
+    It refers to Student's t with Welch's degrees of freedom: the normal distribution rejects too
+    often where a class is small.
+    """
+    from scipy.special import stdtr
+
     classes, sizes = scored_classes(first.n_classes), np.bincount(label)
     # A subject's weight in each class's AUC. These sum to 2, as each pair has two members.
     inside = label[:, None] == classes
@@ -69,9 +80,12 @@ def _compare_auc(
     if effect > 1:  # as in ``compare_shares``, a score below chance is taken as chance
         lift, other_lift = (max(0.5 - side.sum() / 2, 0.0) for side in (one, other))
         shift, low, high = value + lift - other_lift, low - other_lift, high + lift
-    variance = effect * sum(n * terms[label == c].var(ddof=1) for c, n in enumerate(sizes))
+    by_class = np.array(
+        [max(n * terms[label == c].var(ddof=1), 1e-18) for c, n in enumerate(sizes)]
+    )
+    freedom = by_class.sum() ** 2 / np.sum(by_class**2 / (sizes - 1))
+    p_value = 2 * float(stdtr(freedom, -abs(shift) / sqrt(effect * by_class.sum())))
     # The variance can vanish, but no p is smaller than that of all differences having one sign.
-    p_value = erfc(abs(shift) / sqrt(2 * max(variance, 1e-18)))
     p_value = min(max(p_value, 2 * 0.5 ** int(np.count_nonzero(terms))), 1.0)
     return PairedTest(len(label), (value, max(low, -1.0), min(high, 1.0)), p_value)
 

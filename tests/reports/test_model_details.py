@@ -31,8 +31,8 @@ def test_training_stands_beside_held_out_and_older_folds_have_a_dash():
     study = study_of(new, make_evaluation("old", skill=0))
     ((group,),), held_out = training.build(study).values(), new.predictions("subject").correct
     first = group["table"].rows[0]
-    assert first["Accuracy, training"] == pytest.approx(0.9)
-    assert first["Accuracy, held out"] == pytest.approx(held_out.mean())
+    assert first["Training accuracy"] == pytest.approx(0.9)
+    assert first["Held-out accuracy"] == pytest.approx(held_out.mean())
     assert group["table"].cells[1][3].text == "–"
     assert training.build(study_of(make_evaluation())) is None
 

@@ -38,10 +38,13 @@ def test_auc_gets_delongs_test():
     covariance = np.cov(wins.mean(2)) / cases.sum() + np.cov(wins.mean(1)) / (~cases).sum()
     gain = roc_auc_score(cases, scores[0]) - roc_auc_score(cases, scores[1])
     z = gain / np.sqrt([1, -1] @ covariance @ [1, -1])
+    freedom = stats.ttest_ind(
+        *(np.diff(wins.mean(a), axis=0)[0] for a in (1, 2)), equal_var=False
+    ).df
     for effect in (1, 1.8):
         test = compare_metrics(*sides, effect)["auc"]
         assert test.difference[0] == pytest.approx(gain)
-        assert test.p_value == pytest.approx(2 * stats.norm.sf(abs(z) / np.sqrt(effect)))
+        assert test.p_value == pytest.approx(2 * stats.t.sf(abs(z) / np.sqrt(effect), freedom))
 
 
 @pytest.mark.parametrize("classes", [("AD", "CN"), ("AD", "FTD", "CN")])
