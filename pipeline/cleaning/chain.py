@@ -23,6 +23,7 @@ from eegdx.pipeline.cleaning.narrow_peaks import find_narrow_peaks
 from eegdx.pipeline.cleaning.positions import top_view
 from eegdx.pipeline.cleaning.quality import Quality
 from eegdx.pipeline.cleaning.settings import CleaningSettings, with_overrides
+from eegdx.pipeline.cleaning.slow_eyes import remove_slow_eye_movement
 from eegdx.pipeline.cleaning.slow_waves import SlowWaveLoss
 from eegdx.pipeline.cleaning.summary import Snapshot
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy, refusing_degenerate_signal
@@ -202,6 +203,8 @@ def _denoise(
         findings |= ica.remove_components(eeg, settings, corrections.components)
         if "ica_components" in findings:
             slow.record("ica")
+    if full and settings.slow_eyes and remove_slow_eye_movement(eeg):
+        slow.record("slow_eyes")
     # Last, because muscle is best recognised above the band that is kept.
     filters.low_pass(eeg, settings.lowpass_hz, settings.filter_order)
     return findings

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegdx.pipeline.cleaning.corrections import ComponentChoice, find_component
+from eegdx.pipeline.cleaning.chosen_components import find_component, with_chosen_maps
+from eegdx.pipeline.cleaning.corrections import ComponentChoice
 from eegdx.pipeline.cleaning.filters import butterworth
 from eegdx.pipeline.cleaning.iclabel import CLASSES, label_components
 from eegdx.pipeline.cleaning.quality import Component, Decomposition
@@ -118,6 +119,9 @@ def remove_components(
         raise FloatingPointError("ICA diverged")
     if not converged:
         eeg.notes.append(f"ICA had not fully converged after {MAX_ITERATIONS} iterations.")
+    names = [eeg.names[channel] for channel in good]
+    if choices:
+        unmixing = with_chosen_maps(unmixing, survey.covariance, names, choices)
 
     # EEGLAB's scale, which ICLabel learnt: maps have unit RMS and sources carry the amplitude.
     maps = np.linalg.pinv(unmixing)
@@ -134,7 +138,7 @@ def remove_components(
     chances = [dict(zip(CLASSES, probabilities[row].tolist(), strict=True)) for row in order]
     labels = [_artefact(own, settings) for own in chances]
     found = Decomposition(
-        channels=[eeg.names[channel] for channel in good],
+        channels=names,
         maps=(maps / peaks).T[order].round(3).tolist(),
         unmixing=(from_channels[:, good] * peaks[:, None])[order].round(5).tolist(),
         variance_shares=shares[order].round(4).tolist(),

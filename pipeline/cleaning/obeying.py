@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import mne
 import numpy as np
 
-from eegdx.pipeline.cleaning.corrections import BY_REVIEW, Corrections, find_component, without
+from eegdx.pipeline.cleaning.chosen_components import find_component
+from eegdx.pipeline.cleaning.corrections import BY_REVIEW, Corrections, without
 from eegdx.pipeline.cleaning.quality import Decomposition
 from eegdx.pipeline.cleaning.working_copy import WorkingCopy
 from eegdx.pipeline.reading.spans import is_bad, is_boundary, runs

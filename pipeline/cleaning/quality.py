@@ -110,8 +110,8 @@ class Quality(_QualityPart):
     bridged_channels : list of list of str
         Groups of electrodes that record one signal. They were kept.
     slow_power_removed : dict
-        For each of ``"asr"`` and ``"ica"`` that ran, the share of the filtered signal's ``"delta"``
-        (0.5-4 Hz) and ``"theta"`` (4-8 Hz) power that it took.
+        For each of ``"asr"``, ``"ica"`` and ``"slow_eyes"`` that ran, the share of the filtered
+        signal's ``"delta"`` (0.5-4 Hz) and ``"theta"`` (4-8 Hz) power that it took.
     asr_action : {"repair", "remove"}
         What became of ``asr_share``.
     asr_by_library : bool

@@ -57,6 +57,8 @@ class CleaningSettings(SignalSettings):
         Whether the periods that exceed ASR's threshold are reconstructed or left out.
     ica, eye_threshold, muscle_threshold, seed : bool, float, float, int
         Run ICA from this seed, and remove the components above these ICLabel probabilities.
+    slow_eyes : bool
+        In mode ``full``, remove slow sideways eye movement below 2 Hz where it dominates.
     zero_reference : bool
         The recording's reference channel is a good channel of zeros.
     find_inexact_calibration : bool
@@ -150,6 +152,11 @@ class CleaningSettings(SignalSettings):
     )
     seed: Annotated[int, _IF_ICA] = Field(
         default=0, ge=0, lt=2**32, description="Seed of ICA's starting point."
+    )
+    slow_eyes: Annotated[bool, Effect(when=lambda s: s.mode == "full", before=False)] = Field(
+        default=False,
+        description="Remove slow sideways eye movement below 2 Hz where it dominates. Temporal "
+        "delta of such a recording partly goes with it.",
     )
     # Switched off, these three leave the keys of revision 1 valid. They state no `before`, since
     # a run of that revision is cleaned again with today's defaults.

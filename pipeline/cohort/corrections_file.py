@@ -46,7 +46,7 @@ _HEADINGS = {
 }
 _TITLE_ROWS = 50
 _OVERHANG_S = 0.5  # a segment that was meant to reach the end may be rounded up
-_COMPONENT = re.compile(r"(?:IC ?)?(\d{1,4})((?: +\w+=-?\d{1,3})*)", re.IGNORECASE)
+_COMPONENT = re.compile(r"(?:IC ?)?(\d{1,4})((?: +\w+=-?\d{1,3}(?:\.\d+)?)*)", re.IGNORECASE)
 
 
 class CorrectionError(InputError):
@@ -85,15 +85,15 @@ class Correction(BaseModel):
 
 
 def component_value(index: int, channels: Sequence[str], weights: Sequence[float]) -> str:
-    """Return how the file names a component: ``IC0 Fp1=100 Fp2=96 …``, in percent of its peak."""
-    pairs = (f"{name}={round(100 * x)}" for name, x in zip(channels, weights, strict=True))
+    """Return how the file names a component: by its number and map, ``IC0 Fp1=1 Fp2=0.96 …``."""
+    pairs = (f"{name}={x:g}" for name, x in zip(channels, weights, strict=True))
     return " ".join([f"IC{index}", *pairs])
 
 
 def component_parts(value: str) -> tuple[int, dict[str, float]]:
     """Return the number and the scalp map, which may be empty, of a ``component_value``."""
     name, *pairs = value.split()
-    weights = {channel: int(x) / 100 for channel, x in (pair.split("=") for pair in pairs)}
+    weights = {channel: float(x) for channel, x in (pair.split("=") for pair in pairs)}
     return int(name.removeprefix("IC")), weights
 
 

@@ -72,6 +72,7 @@ def create_app(review: Review, token: str) -> Flask:
     """Return the application, whose every route lies under ``/token/``."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = 100_000
+    app.json.sort_keys = False  # type: ignore[attr-defined]
     one = f"/{token}/api/recordings/<code>"
 
     @app.before_request

@@ -9,7 +9,8 @@ from typing import Any
 
 from mne.io import BaseRaw
 
-from eegdx.pipeline.cleaning.corrections import Corrections, find_component
+from eegdx.pipeline.cleaning.chosen_components import find_component
+from eegdx.pipeline.cleaning.corrections import Corrections
 from eegdx.pipeline.cohort.corrections_file import CorrectionError, check_fit, component_parts
 from eegdx.pipeline.cohort.loading import load_recording
 from eegdx.pipeline.cohort.model import Recording

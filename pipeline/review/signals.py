@@ -23,6 +23,7 @@ _DRAWN_HZ = 250  # faster signals are thinned towards this rate
 _SETTLING_S = 6.0
 _FRAME_S, _COLUMNS, _FRAMES_PER_COLUMN, _HIGHEST_HZ = 2.0, 600, 3, 40.0
 _SPECTRUM_FRAMES, _HIGHEST_SPECTRUM_HZ = 150, 60.0
+_RANGE_DB = 21.0
 _MAP_PIXELS, _MAP_RADIUS = 32, 1.1
 
 
@@ -168,9 +169,11 @@ class ShownRecording:
         starts = np.clip(centres - self._frame_length / 2, 0, self.n_times - self._frame_length)
         average = np.eye(len(names)) - (1 / len(names) if len(names) > 1 else 0)
         freqs, power = self._powers(names, starts.astype(int), average, _HIGHEST_HZ)
-        decibels = 10 * np.log10(power.mean(axis=1).reshape(columns, each, -1).mean(axis=1))
-        low, high = np.percentile(decibels, [10, 99])
-        levels = np.clip(255 * (decibels - low) / max(high - low, 1.0), 0, 255)
+        power = power.mean(axis=1).reshape(columns, each, -1).mean(axis=1)
+        decibels = 10 * np.log10(power * freqs)  # without the 1/f slope, rhythms stand out
+        middle = np.median(decibels)
+        low, high = middle - _RANGE_DB / 3, middle + 2 * _RANGE_DB / 3
+        levels = np.clip(255 * (decibels - low) / (high - low), 0, 255)
         return {"highest": float(freqs[-1]), "levels": levels.astype(int).tolist()}
 
     def _components(self) -> list[dict[str, Any]]:
@@ -183,7 +186,8 @@ class ShownRecording:
         freqs, power = self._powers(
             found.channels, chosen, np.array(found.unmixing), _HIGHEST_SPECTRUM_HZ
         )
-        spectra = (10 * np.log10(power.mean(axis=0))).round(1)
+        # The original still has the bursts that ICA never saw, and they would rule a mean.
+        spectra = (10 * np.log10(np.median(power, axis=0))).round(1)
         electrodes = np.array([self.quality.positions[name] for name in found.channels])
         axis = np.linspace(-_MAP_RADIUS, _MAP_RADIUS, _MAP_PIXELS)
         pixels = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)

@@ -15,7 +15,7 @@ from eegdx.classifiers.inputs.table import table_has_changed
 from eegdx.pipeline.cohort.model import source_files
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.recipes.schema import Recipe
-from eegdx.pipeline.store.basis import basis_keys, variables_of
+from eegdx.pipeline.store.basis import basis_keys, variables_of, without_lone_baselines
 from eegdx.pipeline.store.cache import Cache, CacheEntry
 from eegdx.pipeline.store.files import PARTIAL, read_json, remove, remove_leftovers, write_json
 from eegdx.pipeline.store.outputs import LITTER, RUN_MARKER
@@ -192,7 +192,7 @@ class RunFolder:
         return [item.upgraded() for item in self._read("evaluations.json", list[EvaluationRecord])]
 
     def _sort_evaluations(self) -> tuple[list[EvaluationRecord], list[EvaluationRecord]]:
-        records = self.listed_evaluations()
+        records = without_lone_baselines(self.listed_evaluations())
         if not records:
             return [], []
         uses = {(record.task, variables_of(record)) for record in records}

@@ -78,7 +78,9 @@ function drawCourse(canvas, { unmixing }, window) {
   for (const [name, weight] of Object.entries(unmixing)) {
     window.original[name].forEach((value, i) => (course[i] += weight * value));
   }
-  const peak = course.reduce((most, value) => Math.max(most, Math.abs(value)), 1);
+  // One spike must not flatten the rest.
+  const sizes = course.map(Math.abs).sort();
+  const peak = Math.max(Math.min(sizes.at(-1), 2.5 * sizes[Math.floor(0.97 * sizes.length)]), 1);
   const x = (time) => ((time - window.from) / window.seconds) * width;
   for (let second = Math.ceil(window.from); second < window.from + window.seconds; second++) {
     line(context, x(second), 2, x(second), height - 14, "grid");

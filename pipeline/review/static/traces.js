@@ -14,7 +14,7 @@ export function drawTraces(canvas, scene) {
   const { context, width, height } = freshCanvas(canvas);
   const { view, window, display, bad } = scene;
   const traces = traceLayout(display.montage, view.channels);
-  const spacing = (height - TOP - BOTTOM) / (traces.at(-1).row + 1.4);
+  const spacing = (height - TOP - BOTTOM) / (traces.at(-1).row + 1.9);
   const baseline = (trace) => TOP + (trace.row + 0.7) * spacing;
   const good = view.channels.filter((name) => name !== "EKG" && !view.bad[name]);
   const signals = {
@@ -54,7 +54,7 @@ export function drawTraces(canvas, scene) {
   });
 
   const labels = traces.flatMap((trace) => drawNames(context, trace.names, baseline(trace), bad));
-  drawCalibration(context, width - RIGHT - 10, height - BOTTOM - 8, display.gain, spacing, panelWidth / window.seconds);
+  drawCalibration(context, width - RIGHT - 10, height - BOTTOM - 2, display.gain, spacing, panelWidth / window.seconds);
   return {
     timeAt(x, startX = x) {
       const left = LEFT + (startX > LEFT + panelWidth + BETWEEN / 2 ? panelWidth + BETWEEN : 0);
@@ -63,7 +63,6 @@ export function drawTraces(canvas, scene) {
     },
     isOnSignal: (x) => x >= LEFT,
     channelAt: (x, y) => labels.find((at) => x >= at.left && x < at.right && Math.abs(y - at.y) < spacing / 2)?.name,
-    labels,
   };
 }
 
@@ -78,17 +77,19 @@ function drawTimeAxis(context, x, { from, seconds }, height) {
 
 function drawShading(context, x, { view, window, shaded }, height) {
   const end = window.from + window.seconds;
-  let free = -Infinity; // where the next reason may be written
   const visible = shaded.filter((span) => span.stop > window.from && span.start < end);
-  for (const span of visible.sort((a, b) => a.start - b.start)) {
-    const left = x(Math.max(span.start, window.from));
+  const left = (span) => x(Math.max(span.start, window.from));
+  for (const span of visible) {
     context.fillStyle = colour(span.kind);
-    context.fillRect(left, 0, Math.max(x(span.stop) - left, 1), height - BOTTOM);
-    const at = Math.max(left + 3, free);
-    if (at < x(span.stop)) {
-      text(context, span.why, at, 9, "left", "ink");
-      free = at + context.measureText(span.why).width + 8;
-    }
+    context.fillRect(left(span), 0, Math.max(x(span.stop) - left(span), 1), height - BOTTOM);
+  }
+  // Where reasons would collide, a repair gives way. The pointer's tooltip has them all.
+  const written = [];
+  for (const span of visible.sort((a, b) => (a.kind === "repaired") - (b.kind === "repaired"))) {
+    const [from, to] = [left(span) + 3, left(span) + 9 + context.measureText(span.why).width];
+    if (written.some((other) => from < other.to && other.from < to)) continue;
+    text(context, span.why, from, 9, "left", "ink");
+    written.push({ from, to });
   }
   for (const event of view.events.filter(({ time }) => time >= window.from && time < end)) {
     line(context, x(event.time), TOP, x(event.time), height - BOTTOM, "accent");
@@ -127,7 +128,7 @@ function drawCalibration(context, right, bottom, gain, spacing, second) {
   const top = bottom - (microvolts / gain) * spacing;
   line(context, right, top, right, bottom, "accent", 2);
   line(context, right - second, bottom, right, bottom, "accent", 2);
-  label(context, `−${microvolts} µV, 1 s`, right - 5, bottom - 10, "right", "accent");
+  label(context, `−${microvolts} µV, 1 s`, right - 5, bottom - 9, "right", "accent");
 }
 
 const spectrograms = new WeakMap();

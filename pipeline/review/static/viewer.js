@@ -7,8 +7,8 @@ import { drawOverview, drawTraces } from "./traces.js";
 const CHOICES = {
   gain: [[10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000], (size) => `${size} µV`],
   seconds: [[2, 5, 10, 15, 20, 30, 60], (seconds) => `${seconds} s`],
-  highpass: [[0, 0.1, 0.3, 0.5, 1, 1.6, 5], (hz) => (hz ? `from ${hz} Hz` : "no high-pass")],
-  lowpass: [[15, 30, 45, 70, 0], (hz) => (hz ? `to ${hz} Hz` : "no low-pass")],
+  highpass: [[0, 0.1, 0.3, 0.5, 1, 1.6, 5], (hz) => (hz ? `${hz} Hz` : "off")],
+  lowpass: [[15, 30, 45, 70, 0], (hz) => (hz ? `${hz} Hz` : "off")],
   notch: [[0, 50, 60], (hz) => (hz ? `notch ${hz} Hz` : "no notch")],
 };
 const SHORTEST_DRAG_PX = 4;
@@ -318,7 +318,7 @@ $("checked").onclick = async () => open.state && toggleWhole("checked");
 $("exclude").onclick = async () => open.state && toggleWhole("exclude");
 $("tab-eeg").onclick = () => showTab(false);
 $("tab-components").onclick = () => showTab(true);
-offer("gain", 100);
+offer("gain", 70);
 offer("seconds", 10);
 for (const select of document.querySelectorAll("header select")) {
   select.onchange = () => {
