@@ -25,7 +25,8 @@ def read_bids_events(table: Path, sidecar: Path | None) -> tuple[list[Event], di
     """
     rows = read_tsv(table)
     levels = _levels(read_json(sidecar)) if sidecar else {}
-    events, descriptions = [], {}
+    events: list[Event] = []
+    descriptions: dict[str, str] = {}
     for column in rows[0] if rows else ():
         is_usual, is_state = _TEXT_COLUMNS.fullmatch(column), _STATE_COLUMNS.fullmatch(column)
         if not (is_usual or is_state or column in levels):

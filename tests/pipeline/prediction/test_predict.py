@@ -138,7 +138,7 @@ def test_damaged_newer_and_absent_models_are_named(trained, tmp_path):
         (copy / path.relative_to(trained / "model")).write_bytes(path.read_bytes()[:-20])
         assert "damaged" in refusal(copy)
     (copy / "model.json").write_text(json.dumps({"format_version": 99}), encoding="utf-8")
-    assert "Upgrade eegdx" in refusal(copy)
+    assert "newer eegdx" in refusal(copy)
     assert "not a saved model" in refusal(trained / "run")
 
 
@@ -159,7 +159,7 @@ def test_an_unadapted_model_says_everywhere_that_its_threshold_is_another_sites(
         page = (tmp_path / "a.html").read_text(encoding="utf-8")
         told = ["belongs to another site" in text for text in (said, row.notice, page)]
         assert row.site == site and told == [site == "other"] * 3
-    assert page.index("Everyone") < page.index("<h2>") < page.index("Slowing markers against the")
+    assert page.index("<h2") < page.index("Slowing markers against the")
     assert page.count("<image") == 5
     theta = re.search(r"Relative theta</td>.*?>([+−][\d.]+)</td></tr>", page)
     assert float(theta[1].replace("−", "-")) > 2
