@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from eegdx.classifiers.catalogue.linear import CHANNEL_FAMILIES, REGIONAL_FAMILIES
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.markers import family_values
 from eegdx.classifiers.inputs.spectra import REGION_MEANS
@@ -30,8 +29,8 @@ def fit_reference(x: ModelInput, subjects: np.ndarray) -> np.ndarray:
 
 def unscaled_tables(x: ModelInput, parts: Sequence[str], state: State) -> dict[str, np.ndarray]:
     """Return a (rows, features) table for each family or covariate named in ``parts``."""
-    families = (*CHANNEL_FAMILIES, *REGIONAL_FAMILIES)
-    tables = {name: _covariate(x, name) for name in parts if name not in families}
+    covariates = {"age", "sex", *getattr(x, "covariates", ())}
+    tables = {name: _covariate(x, name) for name in parts if name in covariates}
     chunks: dict[str, list[np.ndarray]] = {name: [] for name in parts if name not in tables}
     for first in range(0, len(x), _TANGENT_ROWS):
         rows = _rows(x[first : first + _TANGENT_ROWS])

@@ -34,7 +34,7 @@ def test_only_held_out_subjects_are_explained(own_run, monkeypatch):
 def test_a_slow_model_waits_to_be_named(own_run, monkeypatch, capsys):
     monkeypatch.setattr(explain, "UNASKED_MINUTES", -1)
     assert explain.explain_models(own_run, Selection(), ONE_JOB, folds=2, windows=1) == {}
-    assert "--models lightgbm" in capsys.readouterr().err
+    assert "models='lightgbm'" in capsys.readouterr().err
     named = Selection(models=("lightgbm",))
     assert "explain-shap" in explain.explain_models(own_run, named, ONE_JOB, folds=2, windows=1)
 
