@@ -24,6 +24,7 @@ _NO_ANSWER = re.compile(
 )
 _YEARS_OR_PERCENT = re.compile(r"(?i)(?<=\d)\s*(\+|%|y|yrs?|years?)$")
 _MAY_GROUP_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_SURELY_GROUPED = re.compile(r"[-+]?\d{1,3}(?:(?:[\s'’]\d{3})+|([.,])\d{3}(?:\1\d{3})+)")
 _MOST_HEADINGS = 40
 
 
@@ -33,7 +34,9 @@ def heading_key(heading: str) -> str:
 
 
 def parse_quantity(cell: str) -> float | None:
-    """The value of "71,5", "71 years", "90+" or "12%"; None for anything else."""
+    """The value of "71,5", "71 years", "90+", "12%" or "1 200"; None for anything else."""
+    if _SURELY_GROUPED.fullmatch(cell):
+        cell = re.sub(r"[^-+\d]", "", cell)
     return parse_number(_YEARS_OR_PERCENT.sub("", cell))
 
 
@@ -127,7 +130,7 @@ def _convert(name: str, cells: list[str]) -> tuple[list[Value], str]:
 
     # A few words among many numbers are reasons for a gap, in whatever language.
     if weight(numbers) >= weight(words):
-        _check_marks(name, numbers)
+        numbers |= _thousands(name, numbers)
         span = f"numbers from {min(numbers.values()):g} to {max(numbers.values()):g}"
         return [numbers.get(cell) for cell in cells], span
     spellings: dict[str, str] = {}
@@ -138,13 +141,18 @@ def _convert(name: str, cells: list[str]) -> tuple[list[Value], str]:
     return [categories.get(cell) for cell in cells], f"categories ({shown})"
 
 
-def _check_marks(name: str, numbers: dict[str, float]) -> None:
-    """Refuse "1,234" where the column's other cells suggest that it is over a thousand."""
+def _thousands(name: str, numbers: dict[str, float]) -> dict[str, float]:
+    """The true values of cells like "1,234", where the others show that the mark groups digits.
+
+    InputError where they only suggest it.
+    """
     for mark, other in (",.", ".,"):
-        marked = [cell for cell in numbers if mark in cell and other not in cell]
+        marked = [cell for cell in numbers if cell.count(mark) == 1 and other not in cell]
         if not marked or not all(map(_MAY_GROUP_THOUSANDS.fullmatch, marked)):
             continue
         rest = numbers.keys() - marked
+        if any(-1 < cell.find(mark) < cell.find(other) for cell in rest):  # as in "1,502.75"
+            return {cell: float(cell.replace(mark, "")) for cell in marked}
         if any(other in cell for cell in rest) or (
             any(abs(numbers[cell]) >= 100 for cell in rest)
             and min(abs(numbers[cell]) for cell in marked) < 10
@@ -154,6 +162,7 @@ def _check_marks(name: str, numbers: dict[str, float]) -> None:
                 f"{max(rest, key=numbers.__getitem__)!r}, so {mark!r} may group thousands. Save "
                 "the table without digit grouping, and with one decimal mark."
             )
+    return {}
 
 
 def _missing(cohort: Cohort, cells: list[str], values: list[Value]) -> str:

@@ -96,7 +96,7 @@ class Recording(SignalSettings):
     levels_file: Annotated[Path | None, NO_EFFECT] = None
     discontinuous: Annotated[bool, Effect(before=False)] = False
     variables: Annotated[dict[str, float | str | None], NO_EFFECT] = Field(default={})
-    corrections: Corrections | None = None
+    corrections: Annotated[Corrections | None, Effect(before=None)] = None
 
 
 def source_files(recording: Recording) -> list[Path]:

@@ -37,7 +37,8 @@ def add_side_tables(cohort: Cohort, settings: InputSettings) -> Cohort:
         return cohort
     folder = cohort.source if cohort.source.is_dir() else cohort.source.parent
     settings = settings.model_copy(update={"variables": tuple(lacking)})
-    notes, headings, rows = list(cohort.notes), list(cohort.headings), defaultdict(list)
+    notes, headings = list(cohort.notes), list(cohort.headings)
+    rows: dict[int, list[Participant]] = defaultdict(list)
     for path, columns in _tables_in(folder, cohort, settings).items():
         try:
             table = read_participants(path, columns, require_diagnosis=False, by_file=True)

@@ -123,8 +123,8 @@ def read_micromed(path: Path, request: Request) -> Stored:
     check_channel_count(n_channels)
     size = path.stat().st_size
     check_complete(start + n_channels * sample_bytes, size)
-    if not sample_bytes:
-        raise InputError("its header describes samples of no size. Export it again.")
+    if not sample_bytes or start < _MICROMED_HEADER_BYTES:
+        raise InputError("its header describes samples of no size or place. Export it again.")
     n_samples = (size - start) // (n_channels * sample_bytes)
     check_extent(n_channels, n_samples, rate)
     whole = start + n_samples * n_channels * sample_bytes

@@ -15,7 +15,6 @@ from eegdx.pipeline.reading import limits
 from eegdx.pipeline.reading.channels import is_electrode
 from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import sibling
-from eegdx.pipeline.reading.formats.curry import read_curry  # noqa: F401
 from eegdx.pipeline.reading.formats.through_mne import require_extra, take, view
 from eegdx.pipeline.reading.limits import check_channel_count, check_complete, check_extent
 from eegdx.pipeline.reading.spans import BOUNDARY

@@ -12,7 +12,6 @@ from eegdx.pipeline.reading import limits
 from eegdx.pipeline.reading.decoding import decode
 from eegdx.pipeline.reading.faults import parsing
 from eegdx.pipeline.reading.files import companions, require_companion
-from eegdx.pipeline.reading.formats.brainvision import read_brainvision  # noqa: F401
 from eegdx.pipeline.reading.formats.through_mne import (
     first_readable,
     require_extra,
