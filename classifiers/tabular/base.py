@@ -1,4 +1,4 @@
-"""What the models on flat rows share: weights, inner folds, thread limits and saving arrays."""
+"""What the models on flat rows share: weights, thread limits and saving arrays."""
 
 from abc import abstractmethod
 from functools import cache
@@ -11,9 +11,7 @@ from threadpoolctl import ThreadpoolController
 from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.windows import ModelInput
-from eegdx.classifiers.subjects import balanced_weights, subject_folds
-
-Split = tuple[np.ndarray, np.ndarray]
+from eegdx.classifiers.subjects import balanced_weights
 
 
 class ArrayClassifier(Classifier):
@@ -56,14 +54,6 @@ class TableClassifier(Classifier):
 def row_weights(balance: bool, codes: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     """Return (rows,) weights of mean 1: balanced over classes and subjects, or all equal."""
     return balanced_weights(codes, subjects) if balance else np.ones(len(codes))
-
-
-def inner_splits(codes: np.ndarray, subjects: np.ndarray, n_folds: int, seed: int) -> list[Split]:
-    """Return (training, held-out) row masks; none if a class would vanish from a training set."""
-    fold = subject_folds(codes, subjects, min(n_folds, len(np.unique(subjects))), seed)
-    splits = [(fold != number, fold == number) for number in np.unique(fold)]
-    n_classes = len(np.unique(codes))
-    return splits if all(len(np.unique(codes[train])) == n_classes for train, _ in splits) else []
 
 
 def as_table(x: ModelInput) -> np.ndarray:

@@ -10,8 +10,9 @@ from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs import markers, spectra
 from eegdx.classifiers.inputs.windows import ModelInput
 from eegdx.classifiers.tabular import families, regional
-from eegdx.classifiers.tabular.base import ArrayClassifier, inner_splits, row_weights
+from eegdx.classifiers.tabular.base import ArrayClassifier, row_weights
 from eegdx.classifiers.tabular.logistic import fit_logistic, linear_scores
+from eegdx.classifiers.tuning import inner_splits
 
 # Prior SD of the log odds: from a weak test to a decisive one. Its square is scikit-learn's C.
 PRIOR_SDS = (1.0, 2.0, 4.0, 8.0)

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.tabular.base import Split, TableClassifier, row_weights
-from eegdx.classifiers.tabular.tuning import Range, tune
+from eegdx.classifiers.tabular.base import TableClassifier, row_weights
+from eegdx.classifiers.tuning import Range, Split, tune
 
 _SHARED_SPACE = {
     "learning_rate": Range(0.01, 0.3),

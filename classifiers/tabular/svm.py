@@ -8,13 +8,9 @@ from sklearn.metrics.pairwise import polynomial_kernel
 from sklearn.svm import SVC
 
 from eegdx.classifiers.calibration import fit_temperature
-from eegdx.classifiers.tabular.base import (
-    ArrayClassifier,
-    TableClassifier,
-    inner_splits,
-    row_weights,
-)
+from eegdx.classifiers.tabular.base import ArrayClassifier, TableClassifier, row_weights
 from eegdx.classifiers.tabular.pca import fit_pca, project
+from eegdx.classifiers.tuning import inner_splits
 
 _KERNEL_ROWS = 512
 

@@ -24,8 +24,6 @@ from torch import Tensor, nn
 from eegdx.classifiers.base import Classifier, TrainingSet
 from eegdx.classifiers.errors import ModelError
 from eegdx.classifiers.inputs.windows import ModelInput, take_rows
-from eegdx.classifiers.tabular.base import Split
-from eegdx.classifiers.tabular.tuning import Range, tune
 from eegdx.classifiers.training.batches import Batches, BatchSource, DevicePool, covariate_table
 from eegdx.classifiers.training.checkpoints import Checkpoint, storable, write_tensors
 from eegdx.classifiers.training.devices import (
@@ -45,6 +43,7 @@ from eegdx.classifiers.training.scaling import Standardize
 from eegdx.classifiers.training.schedules import plan_training
 from eegdx.classifiers.training.stacking import bytes_per_fold, folds_that_fit
 from eegdx.classifiers.training.stopping import EarlyStopping, held_out_rows
+from eegdx.classifiers.tuning import Range, Split, tune
 
 logger = logging.getLogger(__name__)
 

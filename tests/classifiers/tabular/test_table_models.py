@@ -11,8 +11,8 @@ from sklearn.svm import SVC
 
 from eegdx.classifiers.catalogue import get_entry, make_model
 from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.tabular.base import inner_splits
 from eegdx.classifiers.tabular.raw import even_sample
+from eegdx.classifiers.tuning import inner_splits
 
 BOOSTERS = ["lightgbm", "xgboost", "catboost"]
 

@@ -1,4 +1,4 @@
-"""Choose a model's settings with Optuna, on inner folds grouped by subject."""
+"""Inner folds grouped by subject, and choosing a model's settings on them with Optuna."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegdx.classifiers.errors import ModelError
-from eegdx.classifiers.tabular.base import Split, inner_splits, row_weights
+from eegdx.classifiers.subjects import balanced_weights, subject_folds
+
+Split = tuple[np.ndarray, np.ndarray]
 
 
 class Range(NamedTuple):
@@ -14,6 +16,14 @@ class Range(NamedTuple):
 
     low: float
     high: float
+
+
+def inner_splits(codes: np.ndarray, subjects: np.ndarray, n_folds: int, seed: int) -> list[Split]:
+    """Return (training, held-out) row masks; none if a class would vanish from a training set."""
+    fold = subject_folds(codes, subjects, min(n_folds, len(np.unique(subjects))), seed)
+    splits = [(fold != number, fold == number) for number in np.unique(fold)]
+    n_classes = len(np.unique(codes))
+    return splits if all(len(np.unique(codes[train])) == n_classes for train, _ in splits) else []
 
 
 def tune(
@@ -35,7 +45,7 @@ def tune(
     splits = inner_splits(codes, subjects, options.tune_folds, seed)
     if not splits:
         raise ModelError("tuning needs 2 training subjects in each class; set tune_trials to 0")
-    weights = row_weights(options.balance, codes, subjects)
+    weights = balanced_weights(codes, subjects) if options.balance else np.ones(len(codes))
 
     def loss(changes: Mapping[str, float]) -> float:
         probabilities = out_of_fold(options.model_copy(update=changes), splits)
