@@ -1,6 +1,6 @@
 """How often ``eegdx stats`` finds a difference where there is none, and how long it takes.
 
-python benchmarks/group_error_rates.py [--cohorts 1000]
+python benchmarks/group_error_rates.py [--cohorts 600]
 
 Each simulated cohort has 24 correlated features. The false discovery rate is the mean share of
 false ones among the features found, and the family-wise rate the share of cohorts with any.
@@ -28,6 +28,7 @@ class Design:
     real: int = 0
     age: bool = False
     adjusted: bool = False
+    fdr_column: str = "p_fdr"
 
 
 DESIGNS = {
@@ -41,6 +42,9 @@ DESIGNS = {
     "The same, 8 and 8, skewed": Design((8, 8), skewed=True, age=True, adjusted=True),
     "The same, 12 with twice the SD, and 40": Design((12, 40), 2, age=True, adjusted=True),
     "Age differs, NOT adjusted": Design(age=True),
+    "Adjusted, 12 with twice the SD, by p_robust_fdr": Design(
+        (12, 40), 2, age=True, adjusted=True, fdr_column="p_robust_fdr"
+    ),
 }
 
 
@@ -64,13 +68,13 @@ def errors(design: Design, rng: np.random.Generator) -> tuple[float, bool]:
     given = covariates if design.adjusted else None
     found = compare_pairs(values, groups, given, permutations=SHUFFLES, seed=rng.integers(2**31))
     is_null = found["feature"].to_numpy() >= design.real
-    by_fdr, by_fwer = (found[name].to_numpy() <= LEVEL for name in ("p_fdr", "p_fwer"))
+    by_fdr, by_fwer = (found[name].to_numpy() <= LEVEL for name in (design.fdr_column, "p_fwer"))
     return (by_fdr & is_null).sum() / max(1, by_fdr.sum()), (by_fwer & is_null).any()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cohorts", type=int, default=1000)
+    parser.add_argument("--cohorts", type=int, default=600)
     cohorts = parser.parse_args().cohorts
     margin = 196 * np.sqrt(LEVEL * (1 - LEVEL) / cohorts)
     print(f"{cohorts} cohorts a row, so a true 5% shows as 5 ± {margin:.1f}.\n")

@@ -47,8 +47,8 @@ DESCRIPTIONS = {
     "spectra": "each channel's log relative power in bands of 1 Hz "
     f"({_hertz(spectra.LOW_HZ, spectra.HIGH_HZ)}), {_AVERAGED}",
     "theta-alpha": f"the logarithm of the ratio of theta ({_hertz(*BANDS['theta'])}) to alpha "
-    f"({_hertz(*BANDS['alpha'])}) power, averaged over those of {', '.join(clinical.POSTERIOR)} "
-    f"that were in use, {_AVERAGED}",
+    f"({_hertz(*BANDS['alpha'])}) power, averaged over the available posterior channels "
+    f"({', '.join(clinical.POSTERIOR)}), {_AVERAGED}",
     "slowing": f"each channel's relative power in four bands ({_edges(clinical.SLOWING_BANDS)}), "
     f"{_RATIOS}, and the peak frequency within {_hertz(*clinical.PEAK_HZ)}, {_AVERAGED}",
     "absolute-power": f"each channel's power in µV² in five bands ({_edges(BANDS)}), {_FRAMES}",

@@ -120,6 +120,9 @@ class _Sample:
         tables = get_or_compute(self.run, analysis, compute)
         for note, rows in tables["stats-groups"].query("note != ''").groupby("note"):
             warn(f"not tested in {task.name} ({note}): {listing(rows['feature'].unique(), 5)}.")
+        for (a, b), rows in tables["stats-groups"].groupby(["class_a", "class_b"]):
+            if self.adjust and tests.pooling_misleads(rows):
+                warn(f"of {a} and {b}, {tests.POOLING_MISLEADS}.")
         return tables
 
     def correlate(self, variable: str, classes: dict[str, pd.Series]) -> Tables:

@@ -58,7 +58,8 @@ def subject_table(run: RunFolder, spec: InputSpec, workers: Workers) -> pd.DataF
     people = variable_table(run.cohort).reindex(means.index)
     people = people.drop(columns=["subject", "diagnosis"], errors="ignore")
     people.insert(0, "diagnosis", pd.Series(run.cohort.diagnoses))
-    return people.join(means, rsuffix="_feature").reset_index()
+    means = means.rename(columns={name: f"{name}_feature" for name in people.columns})
+    return people.join(means).reset_index()
 
 
 def subject_tables(run: RunFolder, spec: InputSpec, workers: Workers) -> Iterator[pd.DataFrame]:

@@ -34,7 +34,7 @@ def confound_warnings(run: RunFolder, records: Collection[EvaluationRecord]) -> 
         best, chance = max(scores, key=scores.__getitem__), 1 / len(rivals[0].groups)
         close = [row for row in checks[task, cv] if comes_close(row, scores[best], chance)]
         if close:
-            found = ", ".join(
+            found = " and ".join(
                 f"{row['balanced_accuracy']:.0%} from {_predictor(row)} alone"
                 for row in _without_repeats(close)
             )

@@ -16,7 +16,7 @@ from eegdx.reports.statistics.paired import ALPHA
 
 MOST_MAPS = 16
 _MAPS_IN_A_ROW, _MAP_WIDTH, _MAP_RADIUS = 8, 128, 54
-_PANEL_WIDTH, _PANEL_HEIGHT = 248, 240
+_PANEL_WIDTH, _PANEL_HEIGHT = 244, 240
 _LEGEND_ROW = 17
 
 

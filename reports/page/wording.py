@@ -1,6 +1,7 @@
 """Numbers and lists as they are written in sentences and cells."""
 
 from collections.abc import Iterable, Mapping
+from math import floor, isnan, log10
 
 
 def listing(items: Iterable[object], limit: int = 8, last: str = "and") -> str:
@@ -19,6 +20,14 @@ def counted(number: int, noun: str) -> str:
 def p_value(p: float) -> str:
     """Return a p-value to three places, or its bound."""
     return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def to_precision(value: float, spread: float) -> str:
+    """Return a number with the decimals, at least one, that show its spread to two digits."""
+    if isnan(value):
+        return "–"
+    decimals = max(1, 1 - floor(log10(spread))) if spread > 0 else 1
+    return format(value, f".{decimals}f" if decimals <= 6 else ".3g").replace("-", "−")
 
 
 def duration(seconds: float) -> str:

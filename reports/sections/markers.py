@@ -10,7 +10,7 @@ import pandas as pd
 from eegdx.reports.charts import markers as charts
 from eegdx.reports.dataframes import estimate, parts, records
 from eegdx.reports.page.table import Table
-from eegdx.reports.page.wording import counted, listing, p_value
+from eegdx.reports.page.wording import counted, listing, p_value, to_precision
 from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.paired import ALPHA
 from eegdx.reports.study import Study
@@ -65,7 +65,9 @@ def account(run: RunSummary) -> Iterator[str]:
         features = "each feature"
         if described != {spec}:
             features = f"each subject's mean of {run.describe_input(json.loads(spec))}"
-        partial = f", alone and as a partial correlation given {adjusted}" if adjusted else ""
+        partial = ""
+        if adjusted:
+            partial = f", alone and given {listing(adjusted.split(', '), 99)} (partial correlation)"
         yield (
             f"Within each class, {variable} was correlated with {features} by Spearman's "
             f"rho{partial}, with 95% intervals (Bonett and Wright 2000) and control of the false "
@@ -91,8 +93,10 @@ class _Shown:
         }
 
     def _task(self, task: str, tests: pd.DataFrame) -> dict[str, Any]:
+        from eegdx.reports.statistics.groups import POOLING_MISLEADS, pooling_misleads
+
         adjusted = tests["adjusted_for"].iloc[0]
-        how = f", adjusted for {adjusted}" if adjusted else ""
+        how = f" (adjusted for {adjusted})" if adjusted else ""
         findings, items = [], []
         if len(omnibus := self._rows("stats-omnibus", task=task)):
             findings.append(f"Among all classes, {_passing(omnibus, 'differ')}")
@@ -100,6 +104,8 @@ class _Shown:
         for (a, b), rows in parts(tests, "class_a", "class_b"):
             between = f"{rows['n_a'].max()} {a} and {rows['n_b'].max()} {b}"
             findings.append(f"Between {between} subjects{how}, {_passing(rows, 'differ')}")
+            if adjusted and pooling_misleads(rows):
+                findings.append(f"Of these two, {POOLING_MISLEADS}.")
             pair = f"{a} against {b}{how}"
             maps = charts.effect_maps(
                 self._titled(f"Effect sizes: {pair}"), rows, self.run.simulated
@@ -126,7 +132,7 @@ class _Shown:
             "name": variable,
             "title": self._titled(f"{variable} within each class: {tests['input'].iloc[0]}"),
             "findings": [
-                f"In {rows['n'].max()} {name}, {_passing(rows, 'correlate')}"
+                f"In {name} (n = {rows['n'].max()}), {_passing(rows, 'correlate')}"
                 for (name,), rows in parts(tests, "group")
             ],
             "table": table,
@@ -189,10 +195,10 @@ def _pair_table(caption: str, tests: pd.DataFrame) -> Table | None:
     first, rows = tests.iloc[0], []
     means = {side: f"{first[f'class_{side}']}, mean (SD)" for side in "ab"}
     for row in _clearest(tests):
-        cells = {"Feature": row["feature"]}
+        cells, spread = {"Feature": row["feature"]}, max(row["sd_a"], row["sd_b"])
         for side, heading in means.items():
-            text = f"{row[f'mean_{side}']:.3g} ({row[f'sd_{side}']:.2g})"
-            cells[heading] = text.replace("-", "−")
+            mean, sd = (to_precision(row[f"{name}_{side}"], spread) for name in ("mean", "sd"))
+            cells[heading] = f"{mean} ({sd})"
         cells["Hedges' g"] = estimate(row, "g")
         if row["adjusted_for"]:
             cells["Unadjusted g"] = row["g_unadjusted"]

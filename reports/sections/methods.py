@@ -18,6 +18,10 @@ from eegdx.reports.statistics.resampling import DESIGN_EFFECT, N_BOOT, design_ef
 from eegdx.reports.study import Study
 
 TITLE = "Methods"
+CHECK_WORDS = {name: name for name in ("age", "sex", "site", "mains hum")} | {
+    "length": "recording length",
+    "muscle": "power and spectral slope above 30 Hz",
+}
 REFERENCE_WORDS = {
     "average": "re-referenced to the channels' average",
     "ears": "re-referenced to the mean of the ears",
@@ -107,6 +111,11 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
     )
     if settings["eyes_closed_only"]:
         yield "Where eye state was annotated, only eyes-closed segments were used."
+    if blinking := [q for q in records if q.get("eyes") == "looks-open"]:
+        yield (
+            f"Before cleaning, {among(blinking)} had more than six blinks a minute, which suggests "
+            "open eyes; these were flagged and kept."
+        )
     if untouched := [q for q in records if q["mode"] == "none"]:
         why = ", which came already cleaned" if settings["mode"] == "auto" else ""
         yield f"Filtering and artefact removal were skipped for {among(untouched)}{why}."
@@ -153,6 +162,11 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
             f"above {settings['eye_threshold']:g} for eye or {settings['muscle_threshold']:g} for "
             "muscle. The network was mne-icalabel's, and its inputs were computed by eegdx's own "
             f"implementation. That removed a mean of {sum(removed) / len(removed):.1f} components."
+        )
+    if searched := [q for q in records if "slow_eyes" in q.get("slow_power_removed", ())]:
+        yield (
+            f"In {among(searched)}, a dominant slow source of opposite polarity at F7 and F8, if "
+            "there was one, was subtracted below 2 Hz as sideways eye movement."
         )
     damaged = [q for q in records if q["bad_channels"]]
     if repaired := [q for q in damaged if q.get("bad_channels_interpolated", True)]:
@@ -295,20 +309,24 @@ def _statistics(run: RunSummary) -> Iterator[str]:
         yield (
             f"Models were compared in subject-level balanced accuracy by {listing(used)}. The "
             "two-sided p-values were corrected for all pairs within a task and protocol "
-            "(Holm 1979)."
+            "(Holm 1979). Sensitivity and specificity were compared in the same way, and AUC by "
+            "DeLong's method, each with a correction of its own."
         )
     if (ablated := run.analysis_table("ablate")) is not None:
         yield (
             f"We refitted {listing(ablated['model'].unique(), 99)} on the same folds without, and "
-            f"with only, each {listing(ablated['by'].unique())}. Kept channels were referred to their own "
-            "average, and dropped bands were replaced by 1/f noise. The paired differences from the "
-            "full model were tested over subjects, with correction for their number (Holm 1979)."
+            f"with only, each {listing(ablated['by'].unique())}. Kept channels were referred to "
+            "their own average, and dropped bands were replaced by 1/f noise. The paired "
+            "differences from the full model were tested over subjects, with correction for their "
+            "number (Holm 1979)."
         )
-    if run.analysis_table("audit-no-eeg") is not None:
+    checks = (run.analysis_table(name) for name in ("audit-no-eeg", "audit-artefacts"))
+    scored = [t.dropna(subset="accuracy") for t in checks if t is not None and "accuracy" in t]
+    tried = {name for table in scored for name in table["predictor"]}
+    if checked := [words for name, words in CHECK_WORDS.items() if name in tried]:
         yield (
             "As checks for confounding, ridge logistic regressions were fitted on the same folds "
-            "to age, sex, site, recording length, mains hum and the spectrum above 30 Hz, each where "
-            "it was known and varied."
+            f"to {listing(checked)}, each alone."
         )
     for (protocol, shuffles), rows in parts(
         run.analysis_table("audit-permutation"), "protocol", "permutations"

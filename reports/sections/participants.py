@@ -1,13 +1,13 @@
 """The table of participants: each clinical variable by class, with the usual tests."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from eegdx.reports.page.table import UNDEFINED, Table
-from eegdx.reports.page.wording import p_value
+from eegdx.reports.page.wording import listing, p_value, to_precision
 from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.participants import Test, category_test, mean_test, rank_test
 from eegdx.reports.study import Study
@@ -23,17 +23,15 @@ Row = dict[str, Any]
 
 def build(study: Study) -> dict[str, Any] | None:
     runs = [run for run in study.runs if run.subjects["diagnosis"].notna().any()]
-    return {"tables": [_table(study.titled(TITLE, run), run) for run in runs]} if runs else None
+    tables = [_table(study.titled("Characteristics of the participants", r), r) for r in runs]
+    return {"tables": tables} if tables else None
 
 
 def account(run: RunSummary) -> Iterator[str]:
     """Yield the Methods' sentence on these tests."""
-    if run.subjects["diagnosis"].nunique() > 1:
-        yield (
-            "The participants' numeric characteristics were compared between classes by Welch's t "
-            "test or analysis of variance and by the Mann–Whitney or Kruskal–Wallis test, and "
-            "categories by Fisher's exact test (two by two) or Pearson's chi-squared test."
-        )
+    if used := dict.fromkeys(row["Test"] for row in _table("", run).rows if "Test" in row):
+        tests = listing(used, 9)
+        yield f"The classes' characteristics were compared by these tests: {tests}."
 
 
 def _table(caption: str, run: RunSummary) -> Table:
@@ -69,17 +67,12 @@ def _variable(name: str, values: pd.Series, classes: pd.Series) -> list[Row]:
     if values.isna().any():
         missing = values.isna().groupby(classes).sum()
         lines.append({"Measure": "missing, n", **missing.astype(str).to_dict()})
-    titles = [_NAMES.get(name, name), *([""] * (len(lines) - 1))]
-    return [{"Variable": title, **line} for title, line in zip(titles, lines, strict=True)]
+    title = _NAMES.get(name, name)
+    return [{"Variable": "" if number else title, **line} for number, line in enumerate(lines)]
 
 
 def _numbers(groups: dict[str, pd.Series]) -> list[Row]:
-    spread = pd.concat(groups.values()).std()
-    digits = max(1, 1 - int(np.floor(np.log10(spread)))) if spread > 1e-9 else 1
-
-    def text(number: float) -> str:
-        return UNDEFINED if np.isnan(number) else f"{number:.{digits}f}".replace("-", "−")
-
+    text = partial(to_precision, spread=round(pd.concat(groups.values()).std(), 12))
     means, medians = {}, {}
     for heading, own in groups.items():
         low, middle, high = map(text, own.quantile([0.25, 0.5, 0.75]))

@@ -16,6 +16,10 @@ from scipy import special, stats
 PERMUTATIONS = 9999
 FEWEST_PER_GROUP = 2
 FEWEST_FOR_RHO = 4
+POOLING_MISLEADS = (
+    "the smaller class varies more. A linear model assumes that they vary alike, so its p-values "
+    "are too small here: rely on the columns p_robust and p_robust_fdr instead"
+)
 
 _Z_95 = special.ndtri(0.975)
 # Of a feature's total variance. What lies below is rounding.
@@ -23,8 +27,11 @@ _NO_VARIANCE = 1e-12
 # The same statistic, summed in another order, must still count as a tie.
 _TIE = 1e-9
 _VALUES_AT_ONCE = 1_000_000
-_EFFECT = ("difference", "t", "df", "g", "g_low", "g_high")
+# The variance of a difference, over what a linear model takes it for. At this, 5% becomes 8%.
+_MOST_UNDERSTATED = 1.25
+_EFFECT = ("difference", "t", "df", "g", "g_low", "g_high", "p_robust")
 
+Columns = dict[str, np.ndarray]
 #: Takes (shuffles, subjects) orders of the subjects, and gives (shuffles, features) F statistics.
 Statistic = Callable[[np.ndarray], np.ndarray]
 
@@ -57,31 +64,10 @@ def compare_groups(
     -------
     DataFrame
         A row per feature: ``n, f, df_groups, df, p, p_fdr, p_fwer, note``. ``p_fdr`` is Benjamini
-        and Hochberg's. ``p_fwer`` compares ``f`` with the largest of all features in each shuffle.
+        and Hochberg's. ``p_fwer`` compares ``f`` with the largest of all features in each shuffle,
+        and is never below ``p``.
     """
-    count, width = values.shape
-    found = {name: np.full(width, np.nan) for name in ("n", "f", "df_groups", "df")}
-    notes, largest = np.full(width, "", object), np.zeros(permutations)
-    unshuffled = np.tile(np.arange(count), (permutations, 1))
-    shuffles = np.random.default_rng(seed).permuted(unshuffled, axis=1)
-    for rows, columns in _complete_blocks(values):
-        own = None if covariates is None else covariates[rows]
-        test = _group_test(values[np.ix_(rows, columns)], groups[rows], groups.max() + 1, own)
-        found["n"][columns], notes[columns] = rows.sum(), test.notes
-        if test.statistic is None:
-            continue
-        tested = columns[test.notes == ""]
-        found["f"][tested] = test.statistic(np.arange(rows.sum())[None])[0]
-        found["df_groups"][tested], found["df"][tested] = groups.max(), test.df
-        orders, step = _restricted(shuffles, rows), max(1, _VALUES_AT_ONCE // (len(tested) + count))
-        for start in range(0, permutations, step):
-            part = slice(start, start + step)
-            largest[part] = np.maximum(largest[part], test.statistic(orders[part]).max(axis=1))
-    p = stats.f.sf(found["f"], found["df_groups"], found["df"])
-    beaten = permutations - np.searchsorted(np.sort(largest), found["f"] * (1 - _TIE))
-    p_fwer = np.where(np.isnan(p), np.nan, (1 + beaten) / (1 + permutations))
-    table = pd.DataFrame(found | {"p": p, "p_fdr": false_discovery(p), "p_fwer": p_fwer})
-    return table.assign(note=notes).astype({"n": int})
+    return pd.DataFrame(_tests(values, groups, covariates, permutations, seed))
 
 
 def compare_pairs(
@@ -102,22 +88,36 @@ def compare_pairs(
     DataFrame
         A row per pair and ``feature``, which are numbered: ``a, b``, then each group's ``n, mean,
         sd`` as measured, and ``difference, t, df, g, g_low, g_high, p, p_fdr, p_fwer, note``. Both
-        corrections cover all pairs, ``p_fwer`` by Bonferroni's factor.
+        corrections cover all pairs, ``p_fwer`` by Bonferroni's factor. With covariates,
+        ``p_robust`` and ``p_robust_fdr`` let the groups' variances differ (HC3 standard errors).
     """
-    tables = []
+    pairs = []
     for a, b in combinations(range(groups.max() + 1), 2):
         rows = np.isin(groups, (a, b))
         pair = values[rows], (groups[rows] == b).astype(int)
         own = None if covariates is None else covariates[rows]
-        tests = compare_groups(*pair, own, permutations=permutations, seed=seed)
-        effects = _effects(*pair, own, tests)
-        numbers = pd.DataFrame({"a": a, "b": b, "feature": tests.index})
-        tables.append(numbers.join([effects, tests[["p", "p_fdr", "p_fwer", "note"]]]))
-    table = pd.concat(tables, ignore_index=True)
-    return table.assign(
-        p_fdr=false_discovery(table["p"].to_numpy()),
-        p_fwer=(len(tables) * table["p_fwer"]).clip(upper=1),
-    )
+        tests, width = _tests(*pair, own, permutations, seed), values.shape[1]
+        numbers = {"a": np.full(width, a), "b": np.full(width, b), "feature": np.arange(width)}
+        decisions = {name: tests[name] for name in ("p", "p_fdr", "p_fwer", "note")}
+        pairs.append(numbers | _effects(*pair, own, tests) | decisions)
+    table = {name: np.concatenate([part[name] for part in pairs]) for name in pairs[0]}
+    table["p_fdr"] = false_discovery(table["p"])
+    if covariates is None:
+        del table["p_robust"]  # Welch's test is robust already
+    else:
+        table["p_robust_fdr"] = false_discovery(table["p_robust"])
+    table["p_fwer"] = np.minimum(1, len(pairs) * table["p_fwer"])
+    return pd.DataFrame(table)
+
+
+def pooling_misleads(pair: pd.DataFrame) -> bool:
+    """Say whether the smaller group varies so much more that a linear model's p is too small.
+
+    ``pair`` holds one pair's rows of ``compare_pairs``. The typical feature decides.
+    """
+    n_a, n_b, var_a, var_b = pair["n_a"], pair["n_b"], pair["sd_a"] ** 2, pair["sd_b"] ** 2
+    pooled = ((n_a - 1) * var_a + (n_b - 1) * var_b) / (n_a + n_b - 2) * (1 / n_a + 1 / n_b)
+    return bool(((var_a / n_a + var_b / n_b) / pooled).median() > _MOST_UNDERSTATED)
 
 
 def rank_correlations(
@@ -174,6 +174,38 @@ def false_discovery(p: np.ndarray) -> np.ndarray:
     corrected, known = np.full(len(p), np.nan), ~np.isnan(p)
     corrected[known] = stats.false_discovery_control(p[known])
     return corrected
+
+
+def _tests(
+    values: np.ndarray,
+    groups: np.ndarray,
+    covariates: np.ndarray | None,
+    permutations: int,
+    seed: int,
+) -> Columns:
+    count, width = values.shape
+    found = {name: np.full(width, np.nan) for name in ("n", "f", "df_groups", "df")}
+    notes, largest = np.full(width, "", object), np.zeros(permutations)
+    unshuffled = np.tile(np.arange(count), (permutations, 1))
+    shuffles = np.random.default_rng(seed).permuted(unshuffled, axis=1)
+    for rows, columns in _complete_blocks(values):
+        own = None if covariates is None else covariates[rows]
+        test = _group_test(values[np.ix_(rows, columns)], groups[rows], groups.max() + 1, own)
+        found["n"][columns], notes[columns] = rows.sum(), test.notes
+        if test.statistic is None:
+            continue
+        tested = columns[test.notes == ""]
+        found["f"][tested] = test.statistic(np.arange(rows.sum())[None])[0]
+        found["df_groups"][tested], found["df"][tested] = groups.max(), test.df
+        orders, step = _restricted(shuffles, rows), max(1, _VALUES_AT_ONCE // (len(tested) + count))
+        for start in range(0, permutations, step):
+            part = slice(start, start + step)
+            largest[part] = np.maximum(largest[part], test.statistic(orders[part]).max(axis=1))
+    p = special.fdtrc(found["df_groups"], found["df"], found["f"])
+    beaten = permutations - np.searchsorted(np.sort(largest), found["f"] * (1 - _TIE))
+    p_fwer = np.maximum(p, (1 + beaten) / (1 + permutations))
+    found["n"] = found["n"].astype(int)
+    return found | {"p": p, "p_fdr": false_discovery(p), "p_fwer": p_fwer, "note": notes}
 
 
 @dataclass(frozen=True)
@@ -245,30 +277,39 @@ def _linear_f(
 
 
 def _effects(
-    values: np.ndarray, is_b: np.ndarray, covariates: np.ndarray | None, tests: pd.DataFrame
-) -> pd.DataFrame:
+    values: np.ndarray, is_b: np.ndarray, covariates: np.ndarray | None, tests: Columns
+) -> Columns:
     found = {name: np.full(values.shape[1], np.nan) for name in _EFFECT}
-    is_tested = (tests["note"] == "").to_numpy()
+    is_tested = tests["note"] == ""
     for rows, columns in _complete_blocks(values):
         if not len(columns := columns[is_tested[columns]]):
             continue
         basis = _basis(values[rows, :0] if covariates is None else covariates[rows])
         is_a, own = (_residuals(x, basis) for x in (1 - is_b[rows], values[np.ix_(rows, columns)]))
         difference, df = is_a @ own / (is_a @ is_a), rows.sum() - basis.shape[1] - 1
-        spread = np.sqrt(((own - np.outer(is_a, difference)) ** 2).sum(axis=0) / df)
+        squares = (own - np.outer(is_a, difference)) ** 2
+        spread = np.sqrt(squares.sum(axis=0) / df)
+        leverage = (basis**2).sum(axis=1) + is_a**2 / (is_a @ is_a)
+        influence = is_a / (is_a @ is_a) / np.maximum(1 - leverage, 1e-6)
+        robust_t = np.abs(difference) / np.sqrt(influence**2 @ squares)
         g = (1 - 3 / (4 * df - 1)) * difference / spread
         margin = _Z_95 * np.sqrt(1 / (is_a @ is_a) + g**2 / (2 * (df + 2)))
         effect = {"difference": difference, "g": g, "g_low": g - margin, "g_high": g + margin}
+        effect["p_robust"] = 2 * special.stdtr(df, -robust_t)
         for name, value in effect.items():
             found[name][columns] = value
     found |= {"t": np.sign(found["difference"]) * np.sqrt(tests["f"]), "df": tests["df"]}
-    sides = {"a": pd.DataFrame(values[is_b == 0]), "b": pd.DataFrame(values[is_b == 1])}
-    measured = {
-        f"{name}_{side}": table.agg(method)
-        for name, method in {"n": "count", "mean": "mean", "sd": "std"}.items()
-        for side, table in sides.items()
-    }
-    return pd.DataFrame(measured | found)
+    (n_a, mean_a, sd_a), (n_b, mean_b, sd_b) = (_moments(values[is_b == side]) for side in (0, 1))
+    sizes = {"n_a": n_a, "n_b": n_b}
+    return sizes | {"mean_a": mean_a, "mean_b": mean_b, "sd_a": sd_a, "sd_b": sd_b} | found
+
+
+def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each feature's count, mean and standard deviation; NaN where there are too few."""
+    count = np.isfinite(values).sum(axis=0)
+    mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+    squares = np.nansum((values - mean) ** 2, axis=0)
+    return count, mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
 
 
 def _complete_blocks(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

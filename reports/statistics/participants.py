@@ -48,7 +48,7 @@ def category_test(counts: np.ndarray) -> Test | None:
     if counts.shape == (2, 2):
         return Test("Fisher's exact", stats.fisher_exact(counts).pvalue)
     if stats.contingency.expected_freq(counts).min() >= LEAST_EXPECTED:
-        return Test("Chi-squared", stats.chi2_contingency(counts).pvalue)
+        return Test("Pearson's chi-squared", stats.chi2_contingency(counts).pvalue)
     method = stats.MonteCarloMethod(rng=np.random.default_rng(0))
     simulated = stats.chi2_contingency(counts, correction=False, method=method)
-    return Test("Chi-squared, simulated", simulated.pvalue)
+    return Test("Monte Carlo chi-squared", simulated.pvalue)

@@ -62,6 +62,8 @@ def test_with_covariates_it_is_the_linear_model():
         fit, term = linear_model(column, groups, people), "C(group)[T.1]"
         expected = -fit.params[term], -fit.tvalues[term], fit.df_resid, fit.pvalues[term]
         assert (row.difference, row.t, row.df, row.p) == pytest.approx(expected)
+        robust = fit.get_robustcov_results("HC3", use_t=True)
+        assert row.p_robust == pytest.approx(robust.pvalues[list(fit.params.index).index(term)])
         unbiased = 1 - 3 / (4 * fit.df_resid - 1)
         assert row.g == pytest.approx(unbiased * row.difference / fit.scale**0.5)
 
@@ -93,7 +95,7 @@ def test_the_family_wise_p_approaches_that_of_every_permutation():
     null = stats.permutation_test(sides, largest, n_resamples=np.inf).null_distribution
     found = compare_pairs(values, groups, permutations=20_000)
     exact = [(null >= abs(t) - 1e-9).mean() for t in found.t]
-    np.testing.assert_allclose(found.p_fwer, exact, atol=0.012)
+    np.testing.assert_allclose(found.p_fwer, np.maximum(exact, found.p), atol=0.012)
 
 
 def test_the_adjusted_shuffles_are_freedman_and_lanes():
@@ -111,7 +113,8 @@ def test_the_adjusted_shuffles_are_freedman_and_lanes():
         made = values - left + left[np.argsort(order)]
         without, with_groups = ((residuals(x, made) ** 2).sum(axis=0) for x in (reduced, full))
         largest.append(((without - with_groups) / with_groups * 18).max())
-    assert found.p_fwer.tolist() == [(1 + sum(np.array(largest) >= f)) / 201 for f in found.f]
+    expected = [(1 + sum(np.array(largest) >= f)) / 201 for f in found.f]
+    np.testing.assert_allclose(found.p_fwer, np.maximum(expected, found.p))
 
 
 def test_shuffles_of_the_subjects_without_gaps_are_uniform():
@@ -179,6 +182,13 @@ def test_the_participants_tests_suit_the_classes_and_the_counts():
     assert rank_test([a, b, c]) == ("Kruskal–Wallis", stats.kruskal(a, b, c).pvalue)
     assert mean_test([a]) is rank_test([0 * a, 0 * b]) is category_test(np.array([[3, 4]])) is None
     assert category_test(np.array([[3, 0], [0, 3], [0, 0]])).p == pytest.approx(0.1)
-    assert category_test(np.array([[24, 11, 9], [12, 18, 14]])).name == "Chi-squared"
+    assert category_test(np.array([[24, 11, 9], [12, 18, 14]])).name == "Pearson's chi-squared"
     # 6 of the 90 ways to assign these six people are as extreme.
     assert category_test(2 * np.eye(3, dtype=int)).p == pytest.approx(6 / 90, abs=0.01)
+
+
+def test_a_linear_model_is_doubted_only_where_the_smaller_class_varies_more():
+    def is_doubted(sizes):  # the second class has twice the spread
+        return tested.pooling_misleads(compare_pairs(*cohort(sizes)[:2], permutations=0))
+
+    assert [is_doubted(sizes) for sizes in [(40, 12), (25, 25), (12, 40)]] == [True, False, False]

@@ -153,7 +153,7 @@ def test_an_outdated_result_is_marked_wherever_it_is_shown():
 def test_an_outside_model_needs_no_citation_and_has_any_options(options):
     mine = make_evaluation(outside=True, options=options, input={"representation": "my_features"})
     text = Page(build_report(Study([RunSummary("run", evaluations=[mine])])).html).text
-    assert "model (not part of eegdx)" in text
+    assert "model (our own model)" in text
 
 
 def test_a_plain_report_does_without_matplotlib(monkeypatch):
