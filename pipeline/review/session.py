@@ -7,7 +7,9 @@ from contextlib import suppress
 from itertools import count
 from typing import Any
 
+import numpy as np
 from mne.io import BaseRaw
+from pydantic_core import from_json
 
 from eegdx.pipeline.cleaning.chosen_components import find_component
 from eegdx.pipeline.cleaning.corrections import Corrections
@@ -21,7 +23,7 @@ from eegdx.pipeline.stages import corrections
 from eegdx.pipeline.stages.copies import source_digests
 from eegdx.pipeline.stages.preprocess import apply_corrections
 from eegdx.pipeline.stages.report import updating_outputs
-from eegdx.pipeline.store.files import digest, read_json
+from eegdx.pipeline.store.files import digest
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.outputs import file_states
 from eegdx.pipeline.store.records import CleanedCohort, CleanedRecording
@@ -46,7 +48,7 @@ class Review:
             self._salt = log.salt
             write_log(run.folder, log)
         self._coded: tuple[CleanedCohort | None, dict[str, Recording]] = None, {}
-        self._flags: tuple[list[str], list[list[str]]] = [], []
+        self._flag_facts: dict[str, dict[str, Any] | None] = {}
         self._original: tuple[object, BaseRaw | None] = None, None
         self._shown: tuple[object, ShownRecording | None] = None, None
         self._opening, self._applying = threading.Lock(), threading.Lock()
@@ -229,7 +231,7 @@ class Review:
             return f"Line {error.line} of the corrections file has a fault. The terminal names it."
         return "That did not work. The reason may name a person, so only the terminal gives it."
 
-    def stale_results(self) -> dict[str, list[str]] | None:
+    def stale_results(self) -> dict[str, Any] | None:
         """Return the results that are out of date, and the commands that renew them.
 
         Which tasks a correction outdates would tell the recording's class. So a blind page names
@@ -257,6 +259,7 @@ class Review:
                 f"eegdx evaluate RUN --models {','.join(sorted(names))} {protocol}"
                 for protocol, names in sorted(models.items())
             ],
+            "remark": "Add your own tasks and settings. Ctrl-C prints the exact commands.",
         }
 
     def _evaluated_state(self) -> object:
@@ -283,13 +286,12 @@ class Review:
         return cleaning_key(self._as_applied(recording), cohort.reading, cohort.cleaning, sources)
 
     def _quality_flags(self, items: list[CleanedRecording]) -> dict[str, list[str]]:
-        keys = [item.key for item in items]
-        if self._flags[0] != keys:
-            records = [_flag_facts(self.run, key) for key in keys]
-            found = iter(find_flags(list(filter(None, records))) if any(records) else ())
-            flags = [next(found) if record else ["its cleaned copy is gone"] for record in records]
-            self._flags = keys, flags
-        return {x.recording.id: own for x, own in zip(items, self._flags[1], strict=True)}
+        known = self._flag_facts
+        self._flag_facts = {x.key: known.get(x.key) or _flag_facts(self.run, x.key) for x in items}
+        records = {x.recording.id: facts for x in items if (facts := self._flag_facts[x.key])}
+        flags = find_flags(list(records.values())) if records else []
+        gone = {item.recording.id: ["its cleaned copy is gone"] for item in items}
+        return gone | dict(zip(records, flags, strict=True))
 
     def _identity(self, code: str, recording: Recording) -> dict[str, Any]:
         if self.blind:
@@ -344,8 +346,10 @@ class Review:
 
 def _flag_facts(run: RunFolder, key: str) -> dict[str, Any] | None:
     """A quality record without its curves, which a thousand recordings would fill memory with."""
-    record = read_json(run.entry("cleaned", key).folder / "quality.json")
-    if not isinstance(record, dict) or "spectrum" not in record:
+    try:
+        # Several times as fast as the standard library's parser, on so many numbers.
+        record = from_json((run.entry("cleaned", key).folder / "quality.json").read_bytes())
+        spectrum = {name: np.array(record["spectrum"][name]) for name in ("freqs_hz", "after_db")}
+    except (OSError, ValueError, KeyError, TypeError):
         return None
-    record["spectrum"] = {name: record["spectrum"][name] for name in ("freqs_hz", "after_db")}
-    return record | {"trace": None, "decomposition": None}
+    return record | {"spectrum": spectrum, "trace": None, "decomposition": None}

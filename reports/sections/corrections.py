@@ -73,9 +73,9 @@ def _circumstances(changes: Sequence[Row]) -> Iterator[str]:
     yield f"Of these decisions, {'; '.join(parts)}."
     late = sum(row["after_evaluation"] for row in changes)
     if late:
-        yield f"{late} of {len(changes)} {_was(late)} made after the first evaluation of a model."
+        yield f"{late} of {len(changes)} {_was(late)} made after the first evaluation in this run."
     else:
-        yield "All were made before the first evaluation of a model."
+        yield "All were made before the first evaluation in this run."
 
 
 def _was(count: int) -> str:

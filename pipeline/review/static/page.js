@@ -51,11 +51,12 @@ export function showStale(stale) {
     place.hidden = !stale;
     if (!stale) continue;
     const commands = stale.commands.map((command) => element("code", {}, command));
-    place.replaceChildren(`Results out of date: ${stale.results.join(", ")}. Renew them with:`, ...commands);
+    place.replaceChildren(`Results out of date: ${stale.results.join(", ")}. Renew them with:`, ...commands, stale.remark ?? "");
   }
 }
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const colours = {};
+export const colour = (name) => (colours[name] ??= getComputedStyle(document.body).getPropertyValue(`--${name}`));
 
 /** Clear a canvas, and return its context and its size in CSS pixels. */
 export function freshCanvas(canvas) {

@@ -10,7 +10,7 @@ from support.runs import COMMAND, ONE_JOB
 
 from eegdx.pipeline import Run
 from eegdx.pipeline.simulation import write_cohort
-from eegdx.pipeline.stages.corrections import review_record
+from eegdx.pipeline.stages.corrections import effect, read_wanted, review_record
 from eegdx.pipeline.store.signals import stored_quality
 
 
@@ -79,3 +79,9 @@ def test_corrections_made_on_the_page_reach_the_file_and_the_features(page, tmp_
     assert before["onset_s"].between(8.1, 14.9).any()
     assert not after["onset_s"].between(8.1, 14.9).any()
     assert abs(after["rbp_alpha_O1"].mean() - before["rbp_alpha_O1"].mean()) > 0.005
+
+    # A component that is typed by its name alone means the one that the page shows now.
+    (run.folder / "corrections.tsv").write_text("subject\taction\tvalue\n1\tkeep-component\tIC2\n")
+    [typed] = read_wanted(run, run.cohort.listed, run.cohort.reading).values()
+    shown = stored_quality(run.entry("cleaned", item.key)).decomposition
+    assert list(effect(typed).components[0].weights.values()) == shown.maps[2]
