@@ -9,6 +9,7 @@ import pandas as pd
 
 from eegdx.reports.charts import markers as charts
 from eegdx.reports.dataframes import estimate, parts, records
+from eegdx.reports.page.figure import Figure
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import counted, listing, p_value, to_precision
 from eegdx.reports.run_summary import RunSummary
@@ -97,7 +98,8 @@ class _Shown:
 
         adjusted = tests["adjusted_for"].iloc[0]
         how = f" (adjusted for {adjusted})" if adjusted else ""
-        findings, items = [], []
+        findings: list[str] = []
+        items: list[Table | Figure | None] = []
         if len(omnibus := self._rows("stats-omnibus", task=task)):
             findings.append(f"Among all classes, {_passing(omnibus, 'differ')}")
             items.append(_omnibus_table(self._titled(f"All classes of {task}{how}"), omnibus))

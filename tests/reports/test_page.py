@@ -8,7 +8,7 @@ from scipy.interpolate import RBFInterpolator
 
 from eegdx.reports.page.document import Document
 from eegdx.reports.page.figure import plot
-from eegdx.reports.page.scalp import HEAD_RADIUS, scalp_field
+from eegdx.reports.page.scalp import HEAD_RADIUS, is_measured, scalp_field
 from eegdx.reports.page.svg import SUBPIXELS, Chart, round_ticks
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import duration, listing, shortened
@@ -73,6 +73,11 @@ def test_a_scalp_field_meets_its_electrodes_with_the_nose_up_and_the_right_ear_r
     reach = HEAD_RADIUS * 2 / 3
     field = scalp_field([1, 2, 3, 4], [(0, reach), (reach, 0), (0, -reach), (-reach, 0)], pixels=3)
     assert [field[0, 1], field[1, 2], field[2, 1], field[1, 0]] == pytest.approx([1, 2, 3, 4])
+
+
+def test_a_map_of_a_few_channels_leaves_the_rest_of_the_head_blank():
+    painted = is_measured([(-0.3, -0.95), (0.3, -0.95)])
+    assert painted[-3, 9:15].all() and not painted[:16].any()
 
 
 def test_a_scalp_field_is_scipys_multiquadric_spline():

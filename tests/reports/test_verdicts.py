@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support.evaluations import erring, evaluation_of_answers
+from support.evaluations import erring, evaluation_of_answers, make_evaluation
 from support.studies import make_run, permutation_audit, study_of
 
 from eegdx.reports import Study, metrics_table
@@ -140,3 +140,18 @@ def test_a_leader_that_loses_on_the_shared_subjects_is_not_called_better():
     (c,) = study_of(leader, few).comparisons
     assert differences.conclusion(c) == "many is, on the subjects they share, worse than few."
     assert "worse" in ranking.verdict(c)
+
+
+def test_a_permutation_p_of_another_protocol_says_so():
+    one = make_evaluation(cv="loso")
+    audit = permutation_audit((one, 0.01))
+    assert "under another protocol, 5 folds by subject," in verdict_of(one, analyses=audit)
+    assert baseline_rows(one, analyses=audit)[one.model]["Permuted under"] == "5 folds by subject"
+
+
+def test_a_suggested_command_hands_over_the_code_of_an_own_model():
+    run = make_run(own_code={"mine": "my lab.py:mine", "notebook": None})
+    assert run.commands_for("explain", "AD-CN", ["auto", "mine", "notebook"]) == [
+        "eegdx explain RUN --task AD-CN --models 'auto,my lab.py:mine'",
+        "run.explain({'notebook': model}, task='AD-CN')",
+    ]
