@@ -1,6 +1,6 @@
 """How much memory cleaning takes, known before a recording is read."""
 
-_LIBRARY_BYTES = 800_000_000  # MNE, SciPy and torch, and the blocks that the steps work on
+_LIBRARY_BYTES = 600_000_000  # MNE and SciPy, and the blocks that the steps work on
 _COPIES, _SPARE_CHANNELS = 2, 4
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegdx.reports.page.table import Table
+from eegdx.reports.page.wording import p_value
 from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.paired import holm
 from eegdx.reports.study import Study
@@ -28,7 +29,7 @@ def build(study: Study) -> dict[str, Any] | None:
             table = Table(
                 study.titled("Slow power taken by cleaning", run),
                 rows,
-                dict.fromkeys(classes, ".1%") | {_P: ".3f"},
+                dict.fromkeys(classes, ".1%") | {_P: p_value},
                 "The median subject's share of the power after filtering, with the quartiles. "
                 f"Classes of {FEWEST_SUBJECTS} subjects or more are compared by a Kruskal-Wallis "
                 "test, corrected for the rows of this table.",
