@@ -97,6 +97,7 @@ def _forward(
     # The 100 values of each curve join every pixel as further channels.
     beside = np.tile(np.concatenate(curves, axis=2).mT, (4, *seen.shape[1:3], 1))
     kernels, biases = layers[9]
-    scores = np.tensordot(np.concatenate([seen, beside], axis=3), kernels, [(1, 2, 3)] * 2) + biases
+    joined = np.concatenate([seen, beside], axis=3).reshape(len(seen), -1)
+    scores = joined @ kernels.reshape(len(kernels), -1).T + biases
     odds = np.exp(scores - scores.max(axis=1, keepdims=True))
     return (odds / odds.sum(axis=1, keepdims=True)).reshape(4, len(images), -1).mean(axis=0)
