@@ -121,7 +121,7 @@ class Model:
                 "For a torch module, use Model.from_torch."
             )
         window = {"window_s": window_s, "step_s": step_s, "sfreq": sfreq, "band": band}
-        settings = {**window, "channels": channels, "balance": balance}
+        settings: dict[str, Any] = {**window, "channels": channels, "balance": balance}
         settings |= {"covariates": covariates or (), "adjust": adjust or ()}
         self._describe(estimator, input, EstimatorOptions, settings, summary, citation)
 

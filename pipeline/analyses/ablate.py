@@ -131,16 +131,15 @@ def _variants(spec: InputSpec, by: str, cohort_channels: Sequence[str]) -> Itera
 
 
 def _row(refit: Refit, variant: _Variant, full: pd.DataFrame) -> dict[str, Any]:
-    record, note, tables = refit.record, "nothing is left", []
+    record, tables = refit.record, []
+    row: dict[str, Any] = {"part": variant.part, "mode": variant.mode, "holds": variant.holds}
+    if not variant.specs:
+        return row | {"note": "no channel is left"}
     for spec in variant.specs:
         found = _predictions(refit, spec, f"{variant.mode.capitalize()} {variant.part}")
         if isinstance(found, str):
-            note = found
-        else:
-            tables.append(found)
-    row = {"part": variant.part, "mode": variant.mode, "holds": variant.holds}
-    if not tables:
-        return row | {"note": note}
+            return row | {"note": found}
+        tables.append(found)
     lowest = min(tables, key=lambda table: _score(refit, table, n_boot=0)[0])
     row |= estimate_columns("value", _score(refit, lowest)) | {"note": ""}
     if test := paired_test(lowest, full, record.seed, cv=record.cv):

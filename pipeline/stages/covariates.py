@@ -74,7 +74,9 @@ def _against_covariates(
         .loc["subject", "balanced_accuracy"]
         for item in both
     )
-    verdict = "does as well as" if without >= with_eeg else "cannot be told apart from"
+    verdict = "does as well as"
+    if without < with_eeg:
+        verdict = f"cannot, on {test.subjects} subjects, be told apart from"
     names = " and ".join(baseline.input["covariates"])
     yield (
         f"{record.task.name} ({record.cv}): a model of {names} alone, with no EEG, {verdict} "

@@ -37,7 +37,7 @@ def table_inputs(
     source = Path(spec.options["file"]) if spec.frame is None else spec.frame
     table = read_feature_table(source, cohort.input, variable_names(people))
     # Those who were left out are matched too, so that their ids are not taken for another's.
-    known = {item.subject for item in (*people, *cohort.exclusions) if item.subject}
+    known = {item.subject for item in people} | {x.subject for x in cohort.exclusions if x.subject}
     matches = match_ids(table.subjects, known)
     first = {item.subject: item.id for item in sorted(people, key=lambda r: r.id, reverse=True)}
     if not first.keys() & matches.values():

@@ -41,7 +41,7 @@ def ablation_chart(title: str, rows: pd.DataFrame) -> Figure:
             drawing.text(left + _PANEL + 8, y, f"{row['value']:.1%}", "start")
     return drawing.figure(
         title,
-        f"The dark line is the full model, at {rows['full'].iloc[0]:.1%}. Bars are 95% intervals "
-        f"of the paired difference. A filled dot differs from the full model (corrected p below "
-        f"{ALPHA}).",
+        f"The dark line is the full model, at {rows['full'].iloc[0]:.1%}. Bars are uncorrected 95% "
+        f"intervals of the paired difference. A filled dot differs from the full model (corrected "
+        f"p below {ALPHA}).",
     )

@@ -9,7 +9,7 @@ from support.runs import ONE_JOB, eegdx, redone, results, stored
 from eegdx.pipeline import InputError, Run
 
 CHANNELS = ("Fz", "Cz", "O1", "O2")
-SFREQ, SECONDS, PEOPLE = 100, 16, 32
+SFREQ, SECONDS, PEOPLE = 100, 16, 40
 
 
 @pytest.fixture(scope="module")

@@ -123,6 +123,9 @@ def test_covariates_are_shown_alone_and_results_follow_their_values(study):
         rows.loc[0, "MMSE"] += 1
     run.preprocess(table, settings=SETTINGS)
     assert {record.model for record in run.stale_evaluations()} == {"with", ALONE}
+    run.evaluate({"with": "theta-alpha"}, cv="kfold:3")
+    assert ALONE not in {record.model for record in (*run.evaluations(), *run.stale_evaluations())}
+    (run.folder / "report.html").unlink()  # or each later call would write it again
     with pytest.raises(InputError, match="no variable 'MoCA'"):
         run.evaluate("auto", settings={"auto.adjust": "MoCA"})
 
