@@ -286,8 +286,12 @@ def edited_text(
         rows[header] = delimiter.join([rows[header].rstrip("\r\n"), *missing]) + newline
     names = {at: name for name, at in _columns([*headings, *missing]).items()}
     added = io.StringIO()
-    quoting = csv.QUOTE_ALL if delimiter == " " else csv.QUOTE_MINIMAL
-    csv.writer(added, delimiter=delimiter, lineterminator=newline, quoting=quoting).writerows(
+    csv.writer(
+        added,
+        delimiter=delimiter,
+        lineterminator=newline,
+        quoting=csv.QUOTE_ALL if delimiter == " " else csv.QUOTE_MINIMAL,
+    ).writerows(
         [cells.get(names.get(at, ""), "") for at in range(len(headings) + len(missing))]
         for cells in add
     )

@@ -15,9 +15,10 @@ from werkzeug.exceptions import HTTPException
 from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.review.session import Review
-from eegdx.pipeline.stages.corrections import correction_warnings
+from eegdx.pipeline.stages.corrections import pending, read_wanted
 from eegdx.pipeline.store.folder import RunFolder, is_read_only
-from eegdx.pipeline.workers.progress import say, warn
+from eegdx.pipeline.store.review import read_log
+from eegdx.pipeline.workers.progress import say
 
 _STATIC = Path(__file__).parent / "static"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -44,8 +45,10 @@ def serve(run: RunFolder, *, port: int, browser: bool, unblind: bool) -> None:
         server.run()  # it returns on Ctrl-C
     finally:
         server.close()
-    for warning in correction_warnings(run):
-        warn(warning)
+    # Without names, which would tell a blind reviewer whose recording they saw.
+    wanted = read_wanted(run, run.cohort.listed, run.cohort.reading)
+    if pending(run, wanted, read_log(run.folder).applied):
+        say("Some corrections are saved but not applied. The next evaluation applies them.")
     stale = run.stale_evaluations()
     for command in dict.fromkeys(x.command or f"eegdx evaluate {run.folder}" for x in stale):
         say(f"Results are out of date. To renew them: {command}")

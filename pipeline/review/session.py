@@ -70,7 +70,7 @@ class Review:
         wanted, due = self._wanted()
         in_use = self._in_use()
         flags, sources = self._quality_flags(list(in_use.values())), source_digests(self.run)
-        rows = []
+        rows: list[dict[str, Any]] = []
         for code, recording in self.recordings().items():
             own, item = wanted.get(recording.id, []), in_use.get(recording.id)
             reasons = list(flags.get(recording.id, ()))

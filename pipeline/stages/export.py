@@ -115,17 +115,16 @@ def _label(text: str) -> str:
 
 
 def _labels(subjects: Sequence[str]) -> dict[str, str]:
-    """BIDS allows only letters and digits, so two ids may need a number to stay apart."""
-    labels: dict[str, str] = {}
-    taken = set()
-    for subject in sorted(set(subjects)):
-        label, number = _label(subject), 1
-        while label.lower() in taken:
-            number += 1
-            label = f"{_label(subject)}x{number}"
-        taken.add(label.lower())
-        labels[subject] = f"sub-{label}"
-    return labels
+    """Return ids of letters and digits, as BIDS asks, that stay apart and in their order.
+
+    Splits and seeds follow that order. Where shortening would change it, a number goes first.
+    """
+    ordered = sorted(set(subjects))
+    labels = [_label(subject) for subject in ordered]
+    if labels != sorted(labels) or len({label.lower() for label in labels}) < len(labels):
+        width = len(str(len(labels)))
+        labels = [f"{number:0{width}d}{label}" for number, label in enumerate(labels, start=1)]
+    return {subject: f"sub-{label}" for subject, label in zip(ordered, labels, strict=True)}
 
 
 def _stems(cohort: CleanedCohort, labels: Mapping[str, str]) -> list[tuple[CleanedRecording, Path]]:

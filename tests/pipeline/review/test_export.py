@@ -55,3 +55,17 @@ def test_an_excluded_recording_can_still_be_seen_as_it_was_read(prepared, run, t
     np.testing.assert_allclose(1e6 * run.recording("s01", "original").get_data("O1")[0], expected)
     with pytest.raises(InputError, match="no subject"):
         run.recording("nobody")
+
+
+def test_ids_that_bids_must_shorten_stay_apart_and_in_their_order(prepared, tmp_path):
+    ids, data = ["Zoë 2", "p-1", "p1", "p_0"], prepared[0].parent
+    rows = [f"{name},{data / f's0{number}.edf'},AD" for number, name in enumerate(ids)]
+    table = tmp_path / "cohort.csv"
+    table.write_text("\n".join(["subject,file,diagnosis", *rows]), encoding="utf-8")
+    settings = {"cleaning.mode": "none"}
+    out = Run.from_data(table, tmp_path / "run", settings=settings, workers=ONE_JOB).export(
+        tmp_path / "export"
+    )
+    people = pd.read_csv(out / "participants.tsv", sep="\t").sort_values("participant_id")
+    assert people["source_id"].tolist() == sorted(ids)
+    assert people["participant_id"].str.fullmatch("sub-[A-Za-z0-9]+").all()
