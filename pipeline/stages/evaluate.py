@@ -221,10 +221,17 @@ def members_of(cohort: CleanedCohort, task: Task) -> list[Member]:
 
 def check_same_preprocessing(run: RunFolder, recipe: Recipe, *, is_external: bool = False) -> None:
     """Refuse a recipe that would have read or cleaned the cohort otherwise."""
-    asked, cohort = recipe.input, run.cohort
+    cohort, ignored = run.cohort, set[str]()
     if is_external:  # who is in both cohorts is settled here, and needs no new preprocessing
-        asked = asked.model_copy(update={"same_people": cohort.input.same_people})
-    if (asked, recipe.cleaning) != (cohort.input, cohort.cleaning):
+        ignored.add("same_people")
+    if not any(item.rest.left_out_s or item.rest.kept_s for item in cohort.recordings):
+        ignored |= {"sleep", "artefact_marks", "other_eyes"}
+    kinds = {item.recording.already_cleaned for item in cohort.recordings}
+    asked, used = (
+        (own.input.model_dump(exclude=ignored), [own.cleaning.in_effect(kind) for kind in kinds])
+        for own in (recipe, cohort)
+    )
+    if asked != used:
         redo = for_caller(command="`eegdx run DATA --out RUN`", python="Run.preprocess")
         raise InputError(
             f"{run.folder} was preprocessed with other input or cleaning settings than these. "

@@ -32,7 +32,7 @@ def test_the_run_gives_its_tables_and_a_report_again(run):
         pd.testing.assert_frame_equal(new, old, rtol=1e-6)
     assert len(Run(run).evaluations()) == 5 and not Run(run).stale_evaluations()
     page = (run / "report.html").read_text(encoding="utf-8")
-    for words in ("adapted with 2 local controls", "not part of eegdx", "Classes by site"):
+    for words in ("adapted with 2 local controls", "our own model", "Classes by site"):
         assert words in page
 
 

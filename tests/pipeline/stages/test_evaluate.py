@@ -6,9 +6,19 @@ import pytest
 from sklearn.metrics import accuracy_score
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
-from support.runs import editing, eegdx, evaluate, results, stored, write_cohort, write_recording
+from support.runs import (
+    ONE_JOB,
+    editing,
+    eegdx,
+    evaluate,
+    results,
+    stored,
+    write_cohort,
+    write_recording,
+)
 
 from eegdx.classifiers.base import Classifier
+from eegdx.pipeline import InputError, Run
 
 
 def accuracy(run, level):
@@ -148,3 +158,11 @@ def test_names_in_file_headers_stay_out_of_the_run(finished):
     table, run = finished
     assert b"Private_Name" in (table.parent / "s00.edf").read_bytes()
     assert not [p for p in run.rglob("*") if p.is_file() and b"Private" in p.read_bytes()]
+
+
+def test_a_recipes_settings_must_match_only_where_they_bear_on_this_cohort(copied):
+    run = Run(copied[1], workers=ONE_JOB)
+    idle = {"input.sleep": "keep", "cleaning.asr_action": "remove"}
+    assert run.evaluate("pca-knn", settings=idle).records
+    with pytest.raises(InputError, match="other input or cleaning settings"):
+        run.evaluate("pca-knn", settings={"cleaning.reference": "as-is"})
