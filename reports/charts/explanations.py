@@ -41,6 +41,9 @@ def shap_chart(title: str, shap: pd.DataFrame) -> Figure:
         bars.barh(rows, cells.sum(axis=1), color=BLUE)
         bars.set(yticks=[], ylim=matrix.get_ylim(), title="Sum by row")
         bars.locator_params(axis="x", nbins=2)
+        if channels.empty:  # such as one ratio over several channels
+            head.set_visible(False)
+            return
         limits = 0, channels["mean_abs_shap"].max()
         image = draw_topomap(head, channels, "mean_abs_shap", limits, named=True)
         canvas.colorbar(image, ax=head, label="Sum by channel", ticks=MaxNLocator(3), **_SCALE)
