@@ -93,7 +93,7 @@ class Quality(_QualityPart):
     removed_components : list of Component
         Those that were subtracted.
     decomposition : Decomposition or None
-        All components. None also in records from before it was kept.
+        All components. None also in records from before revision 3.
     unmatched_components : list of str
         The names of a person's component corrections that fit no component, and so did nothing.
     spectrum, trace : Spectrum, Trace

@@ -16,8 +16,11 @@ from eegdx.classifiers.arguments import argument, for_caller
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.review.session import Review
 from eegdx.pipeline.stages.corrections import pending, read_wanted
+from eegdx.pipeline.stages.preprocess import renew_signals
+from eegdx.pipeline.stages.report import updating_outputs
 from eegdx.pipeline.store.folder import RunFolder, is_read_only
 from eegdx.pipeline.store.review import read_log
+from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import say
 
 _STATIC = Path(__file__).parent / "static"
@@ -59,6 +62,9 @@ def create_server(run: RunFolder, *, port: int = 0, unblind: bool = False) -> tu
     if is_read_only(run.folder):
         raise InputError(f"{run.folder}: this run folder is read-only, and a review writes to it.")
     if run.cohort.outdated:
+        with updating_outputs(run):
+            renew_signals(run, Workers())
+    if run.cohort.outdated:  # its files are gone
         command = for_caller(command="eegdx preprocess", python="Run.preprocess")
         raise InputError(f"an earlier version of eegdx cleaned {run.folder}. Repeat {command}.")
     token = secrets.token_hex(16)

@@ -200,8 +200,9 @@ class Review:
                 on_step("Reading")
                 before, wanted = run.cohort.cohort_keys(), self._wanted()[0]
                 for recording in recordings:
-                    if not corrections.exclusion_row(wanted.get(recording.id, ())):
-                        self._prepare(recording)
+                    is_excluded = corrections.exclusion_row(wanted.get(recording.id, ()))
+                    if not (is_excluded or recording.file.exists()):
+                        raise InputError(f"{recording.file} is gone, so it cannot be cleaned.")
                 apply_corrections(run, {x.id for x in recordings}, Workers(jobs=1), on_step)
                 if run.cohort.cohort_keys() != before:
                     self._stale = self._evaluated_state(), True
@@ -212,15 +213,6 @@ class Review:
         finally:
             self.progress = {"step": None, "error": error}
             self._applying.release()
-
-    def _prepare(self, recording: Recording) -> None:
-        """Keep a signal that cannot be made again, and drop one stored without its components."""
-        if not recording.file.exists():
-            raise InputError(f"{recording.file} is gone, so it cannot be cleaned again.")
-        entry = self.run.entry("cleaned", self._key(recording))
-        quality = stored_quality(entry)
-        if quality and quality.ica_components and not quality.decomposition:
-            entry.discard()
 
     def message(self, error: Exception) -> str:
         """Return what the page may say of a failure. The terminal gets what it may not."""

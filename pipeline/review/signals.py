@@ -127,9 +127,6 @@ class ShownRecording:
             },
             "spectrogram": self._spectrogram([name for name in self.channels if name not in bad]),
             "components": self._components(),
-            "lacks_components": bool(
-                quality and quality.ica_components and not quality.decomposition
-            ),
         }
 
     def _screened(

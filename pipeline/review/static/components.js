@@ -8,7 +8,6 @@ const SIGNS = [[33, 102, 172], [247, 247, 247], [178, 24, 43]];
 export function drawComponents(place, { view, window }, isRemoved, onToggle) {
   let words = "Time courses are from the original signal, for the page that is marked below. Each has a scale of its own.";
   if (!view.components.length) words = "ICA did not run on this recording.";
-  if (view.lacks_components) words = "This recording was cleaned before components were stored. Apply finds them again.";
   const scrolled = place.scrollTop;
   const rows = view.components.map((component, index) => componentRow(component, index, isRemoved(index), onToggle));
   place.replaceChildren(element("p", {}, words), ...rows);

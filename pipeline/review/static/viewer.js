@@ -142,7 +142,7 @@ function showSidebar() {
   $("checked").ariaPressed = rowsOf("checked").length > 0;
   $("exclude").ariaPressed = rowsOf("exclude").length > 0;
   $("undo").disabled = !state.can_undo;
-  $("apply").disabled = !(state.pending || view.lacks_components || (view.has_original && !view.has_cleaned));
+  $("apply").disabled = !(state.pending || (view.has_original && !view.has_cleaned));
   showStale(state.stale);
 }
 
@@ -308,7 +308,7 @@ $("apply").onclick = async () => {
   try {
     await applyCorrections([mine.code]);
   } finally {
-    mine.state.version = null; // components may have been found under the same key
+    mine.state.version = null; // a lost signal comes back under the same key
     if (open === mine) await refresh();
   }
 };
