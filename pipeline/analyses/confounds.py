@@ -96,9 +96,11 @@ def predict_from_table(
     from eegdx.classifiers.tabular.logistic import fit_logistic, linear_scores
 
     values, truth = table.to_numpy(float), labels[table.index].to_numpy(int)
-    tested, repeats, probabilities = [], [], []
+    names, tested, repeats, probabilities = table.index.tolist(), [], [], []
     for fold in folds:
-        train, test = (table.index.isin(side) for side in (fold.train, fold.test))
+        train, test = (
+            np.array([name in side for name in names]) for side in (fold.train, fold.test)
+        )
         present, codes, counts = np.unique(truth[train], return_inverse=True, return_counts=True)
         if len(present) < 2:  # beside a site of controls alone, the other site is not tested
             continue

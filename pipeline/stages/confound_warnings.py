@@ -35,7 +35,7 @@ def confound_warnings(run: RunFolder, records: Collection[EvaluationRecord]) -> 
         close = [row for row in checks[task, cv] if comes_close(row, scores[best], chance)]
         if close:
             found = " and ".join(
-                f"{row['balanced_accuracy']:.0%} from {_predictor(row)} alone"
+                f"{row['balanced_accuracy']:.0%} from {_predictor(row)}"
                 for row in _without_repeats(close)
             )
             audit = for_caller(command="eegdx audit", python="Run.audit")
@@ -67,7 +67,10 @@ def _without_repeats(rows: list[Any]) -> list[Any]:
 
 def _predictor(row: Mapping[str, Any]) -> str:
     name = row["predictor"]
-    return f"the subjects' facts ({row['note']})" if name == "together" else _WORDS.get(name, name)
+    if name == "together":
+        facts = (_WORDS.get(fact, fact) for fact in row["note"].split(", "))
+        return f"{' + '.join(facts)}, with no EEG"
+    return f"{_WORDS.get(name, name)} alone"
 
 
 def _balanced_accuracy(run: RunFolder, record: EvaluationRecord) -> float:

@@ -20,7 +20,7 @@ from eegdx.reports.study import Study
 TITLE = "Methods"
 CHECK_WORDS = {name: name for name in ("age", "sex", "site", "mains hum")} | {
     "length": "recording length",
-    "muscle": "power and spectral slope above 30 Hz",
+    "muscle": "the spectrum above 30 Hz",
 }
 REFERENCE_WORDS = {
     "average": "re-referenced to the channels' average",
@@ -46,6 +46,7 @@ def paragraphs(run: RunSummary) -> list[str]:
     ]
     if run.evaluations:
         account += [[*_models(run)], [*_tasks(run), *_validation(run)], [*_statistics(run)]]
+        account.append([*_analyses(run)])
     account += [[*markers.account(run)], [*_software(run)]]
     return [" ".join(sentences) for sentences in account if sentences]
 
@@ -312,6 +313,22 @@ def _statistics(run: RunSummary) -> Iterator[str]:
             "(Holm 1979). Sensitivity and specificity were compared in the same way, and AUC by "
             "DeLong's method, each with a correction of its own."
         )
+    yield (
+        "Calibration was measured by the expected calibration error (Guo et al. 2017), the Brier "
+        "score, and the uncertainty on right and wrong answers (Mishra et al. 2025)."
+    )
+
+
+def _analyses(run: RunSummary) -> Iterator[str]:
+    for (method, protocol), rows in parts(
+        run.analysis_table("explain-models"), "method", "protocol"
+    ):
+        if method != "none":
+            yield (
+                f"We refitted {listing(rows['model'].unique(), 99)} "
+                f"({describe_protocol(protocol)}) and attributed the held-out predictions to "
+                f"channels and bands by {method}."
+            )
     if (ablated := run.analysis_table("ablate")) is not None:
         yield (
             f"We refitted {listing(ablated['model'].unique(), 99)} on the same folds without, and "
@@ -337,10 +354,6 @@ def _statistics(run: RunSummary) -> Iterator[str]:
             f"{counted(shuffles, 'permutation')} of the subjects' diagnoses "
             f"({describe_protocol(protocol)})."
         )
-    yield (
-        "Calibration was measured by the expected calibration error (Guo et al. 2017), the Brier "
-        "score, and the uncertainty on right and wrong answers (Mishra et al. 2025)."
-    )
 
 
 def _software(run: RunSummary) -> Iterator[str]:

@@ -91,7 +91,8 @@ def verdict(comparison: Comparison) -> str:
 def _against_chance(result: Result) -> str:
     if result.permutation_p is None:
         e, untested = result.evaluation, f"Whether {result.label} is better than chance is untested"
-        if e.test_cohort or e.local_controls:  # the audit refits neither of these
+        is_covariates_alone = e.input.get("representation") == "no EEG"
+        if e.test_cohort or e.local_controls or is_covariates_alone:  # the audit refits none
             return f"{untested}."
         (command,) = result.run.commands_for("audit", e.task, [e.model], e.cv)
         return f"{untested}: {command} tests it."
