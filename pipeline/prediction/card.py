@@ -9,7 +9,7 @@ from eegdx.pipeline.cohort.tasks import CONTROL
 from eegdx.pipeline.prediction.profile import Group, Norms
 from eegdx.pipeline.prediction.screen import Screen
 
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 FAIR_SHARE = 0.2
 
 

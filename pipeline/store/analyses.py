@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INDEX = "analyses.json"
-# Earlier versions put a hash of the statistics' source into each key. Its last value stays there,
-# so that their results remain current. A change to a figure now raises REVISIONS["analyses"].
-_EARLIER_STATISTICS_KEY = "fb241d2efce0b5cd35684e91"
+
 
 Tables = dict[str, "pd.DataFrame"]
 
@@ -154,7 +152,7 @@ def joined(results: Iterable[Tables]) -> Tables:
 
 
 def _revision() -> str:
-    return digest(REVISIONS, _EARLIER_STATISTICS_KEY)
+    return digest(REVISIONS)
 
 
 def _read(run: RunFolder, key: str) -> Tables:

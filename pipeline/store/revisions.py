@@ -19,13 +19,13 @@ from eegdx.pipeline.reading.settings import REVISION_1_INPUT
 from eegdx.pipeline.store.files import digest, file_digest
 from eegdx.pipeline.version import __version__, commit
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 
 REVISIONS = {
     "cleaning": 3,  # reading and cleaning a recording
     "features": 1,  # the values of every built-in input
     "validation": 1,  # splits, seeds, and windows into subjects
-    "analyses": 2,  # audit, reliability, physiology and explain
+    "analyses": 3,  # audit, reliability, physiology, explain, stats and ablate
 }
 
 #: For each earlier revision of cleaning, the settings under which today's code does what it did.

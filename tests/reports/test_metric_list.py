@@ -42,7 +42,7 @@ def test_a_change_to_a_statistic_raises_the_revision_of_the_analyses():
             *([0.976, 0.716, 0.993], [0.155, 0.080, 0.250]),
         ],
     }
-    assert REVISIONS["analyses"] == 2
+    assert REVISIONS["analyses"] == 3
     for cv, expected in recorded.items():
         found = [*score(good, cv=cv).values(), accuracy_gap(good, weak, cv=cv)]
         np.testing.assert_allclose(found, expected, atol=1e-3)
