@@ -26,7 +26,9 @@ def models(name: str | None, as_json: bool) -> None:
         click.echo(f"{name}: {model['summary']}\nInput: {model['input']}\n{model['citation']}\n")
         fields = CATALOGUE[name].options.model_fields if name in CATALOGUE else {}
         fields = SharedOptions.model_fields | fields
-        shared = {key: [] for key in SharedOptions.model_fields if key not in model["options"]}
+        shared: dict = {
+            key: [] for key in SharedOptions.model_fields if key not in model["options"]
+        }
         show_table(
             [f"--set {model['name']}.", "Default", "Meaning"],
             [

@@ -160,7 +160,9 @@ def events(rng, _):
     found = normalise_events([Event(seconds(), seconds(), words(rng)) for _ in range(12)], 100)
     for onset, duration, text in found:
         assert 0 <= onset <= onset + duration <= 100 + 1e-9
-        assert re.fullmatch("BAD_[a-z_]+|eyes_(closed|open)|photic|hyperventilation|sleep|artefact", text)
+        assert re.fullmatch(
+            "BAD_[a-z_]+|eyes_(closed|open)|photic|hyperventilation|sleep|artefact", text
+        )
 
 
 TARGETS = (edf, text, archive, table, folders, sidecars, labels, events)
