@@ -5,6 +5,20 @@ python benchmarks/carry_over.py RUN [OTHER_RUN ...] [--models auto,theta-alpha,p
 Each is a folder made by ``eegdx preprocess``. People of RUN are left out one at a time, and scored
 on short segments as recorded and under simulated changes. A model fitted on all of RUN scores
 each OTHER_RUN. A segment is one observation, and every person gives equally many.
+
+Measured with the 95 Hz copy of ds004504 as RUN, and 16 segments a person. Each line gives auto,
+the per-channel families and theta-alpha, as AUC / balanced accuracy / specificity:
+
+- ds004504, whole: 0.88/86/97, 0.87/84/90 and 0.88/80/90.
+- ds004504, 5-8 s: 0.85/79/86, 0.85/80/84 and 0.84/77/81.
+- The same with simulated noise and muscle: 0.85/78/79, 0.85/80/89 and 0.84/77/78.
+- The same with simulated blinks and drift: 0.85/78/86, 0.85/77/68 and 0.83/74/69.
+- Ancona, whole: 0.81/71/67, 0.78/60/44 and 0.64/54/33.
+- Ancona, 5-8 s: 0.71/64/57, 0.67/62/37 and 0.57/50/34.
+- Kyiv, whole, specificity only: 80, 60 and 80.
+
+The simulated tests resemble the changes that auto trains under, and auto was developed on these
+three cohorts.
 """
 
 import argparse

@@ -5,6 +5,10 @@ python benchmarks/every_recipe.py DATA OUT [--people 6] [--seconds 150] [--steps
 DATA is ds004504. A recipe keeps its models, inputs and optimiser. Unless it has a fixed split,
 its protocol becomes one hold-out. Batches have 16 rows, and the largest models are narrowed unless
 --full-size is given.
+
+For Kim's and Mishra's recipes the signal is written in the layouts of CAUEEG and GENEEG, with
+simulated EKG, photic channel and events, and FTD in place of MCI. That shows that the recipes run,
+and nothing about their accuracy.
 """
 
 import argparse

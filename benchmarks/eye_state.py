@@ -3,6 +3,20 @@
     python benchmarks/eye_state.py DATA...
 
 Recordings are grouped by the eye state that their names give.
+
+A recording is flagged above six blinks a minute. A blink is a deflection of Fp1 and Fp2 against C3
+and C4 at 0.5-8 Hz, of either sign, 60-350 ms wide, and over both 40 µV and five times the quiet
+background. Rhythmic runs and a single loose electrode do not count.
+
+    Cohort                                  Flagged
+    Kelantan, eyes open                     8 of 12
+    Kelantan, eyes closed                   0 of 12
+    Ancona, routine EEG of unknown state    1 of 13
+    Kyiv, already cleaned                   0 of 15
+    ds004504 (95 Hz copy), derivatives      not judged
+
+Marks left out no time in any of them. Seven variants of the rule were compared on Kelantan, Ancona
+and Kyiv, so these rows are no independent test.
 """
 
 import sys
