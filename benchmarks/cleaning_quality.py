@@ -5,6 +5,33 @@
 
 FOLDER holds cleaned 19-channel recordings as *.edf, which get blinks, muscle and hum. A piece of
 each FILE gets slow eye movement, which should go, and the brain's slow bursts, which should stay.
+
+Measured on two recordings of PhysioNet's eegmat (500 Hz, 3 minutes), with 150 µV blinks, 40 µV
+muscle bursts and 20 µV of hum, in three draws. Default cleaning is compared with filtering alone;
+brain signal lost with an artefact counts as artefact left.
+
+                                                       Subject00   Subject01
+    Mains lowered                                      57-62 dB    56-62 dB
+    Blink energy removed                               97-98%      98-99%
+    Muscle energy removed                              91-94%      96-100%
+    Both, with all three added                         94-97%      97-98%
+    Nothing added: largest shift of relative power
+        mean over 4 s windows                          0.000       0.010
+        in the worst channel                           0.001       0.102
+        in the whole recording's spectrum              0.000       0.046
+
+Subject01 has two large slow waves, which ASR removes, and muscle under T3, which ICA does.
+
+--slow-waves on a minute of 20 recordings (7 Kyiv, 7 ds004504, 6 cleaned Kelantan) gave these
+medians and ranges. Lowering eye_threshold barely helped against the eye movement.
+
+                                                       Default       slow_eyes     asr=false
+    30 µV of eye movement doubles delta at F7 and F8   18 of 20      1 of 20       18 of 20
+    Amplitude kept, %
+        frontal 2.2 Hz bursts, 80 µV                   0 (0-86)      the same      100 (0-100)
+        temporal 2.2 Hz bursts, 80 µV                  1 (0-94)      the same      100 (81-100)
+        frontal 5.5 Hz bursts, 50 µV                   42 (0-101)    the same      100 (0-100)
+        lasting temporal 1 Hz, 30 µV, with eyes        100 (40-108)  85 (26-109)   100 (37-106)
 """
 
 import argparse

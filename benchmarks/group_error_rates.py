@@ -4,6 +4,20 @@ python benchmarks/group_error_rates.py [--cohorts 600]
 
 Each simulated cohort has 24 correlated features. The false discovery rate is the mean share of
 false ones among the features found, and the family-wise rate the share of cohorts with any.
+
+Measured on 600 cohorts a row at the 5% level, where a true 5% shows as 5 ± 1.7. Each line gives the
+false discovery rate and the family-wise rate in percent, with no true difference unless stated:
+
+- 36 and 29 people: 5.2 and 6.2.
+- 5 and 5 people: 4.0 and 4.7.
+- Skewed, with gaps: 1.2 and 5.5.
+- A third of the features differ: 3.4 and 5.2.
+- Three classes: 3.0 and 3.7.
+- Age differs and drives every feature: 2.8 and 3.7 adjusted, 79 and 85 not adjusted.
+- The same, adjusted, with 8 and 8 people and skewed features: 1.3 and 2.2.
+- 12 people with twice the SD of the other 40: 4.5 and 10.0 not adjusted, 27 and 29 adjusted.
+
+In the last, p_robust_fdr gives 8.5% false discoveries. 152 tests of 65 people take 0.3 s of CPU.
 """
 
 import argparse

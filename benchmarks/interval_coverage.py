@@ -8,6 +8,31 @@ Each trial draws a cohort with two equally informative sets of features, cross-v
 classifier on each, and scores the predictions as `metrics_table` and the report do. An interval
 is held against two truths, both on new people: the expected score at the folds' training size,
 and the score of the model that is fitted on the whole cohort.
+
+Measured in 60 cells of 500 cohorts (12 to 65 subjects, from noise to 90% accuracy), in about six
+minutes of CPU. A cell's rate is good to about ±2 points. Coverage is the lowest over accuracy,
+balanced accuracy and AUC. The needed width is the range that holds 95% of a cell's estimates.
+
+                                      Lowest coverage    Most false    Mean width over
+    Design                            expected  fitted   rejections    needed  fixed test set's
+    Ridge, 8 features, LOSO, 5 folds  96.2      95.4     3.0           1.14    1.44
+    3 features                        98.0      98.0     0.6           1.10    1.47
+    40 features                       96.8      96.8     3.0           1.09    1.43
+    A quarter are patients            97.4      97.4     1.6           1.16    1.44
+    Five nearest neighbours           96.4      97.8     3.4           1.07    1.46
+    Scored per window, 12 a subject   98.2      98.4     2.0           1.17    1.49
+    Five folds, three repeats         97.4      98.0     3.2           1.14    1.46
+    2 and 10 hold-outs of 25%         97.4      96.0     1.2           1.18    1.54
+    Three sites that do not differ    95.8      97.4     2.4           1.14    1.42
+
+A fixed test set's interval covers the expected score 88% of the time, on every eighth trial.
+
+--paired-metrics: in the worst cell found (40 features, 65 subjects, 1,000 cohorts), the tests of
+sensitivity, specificity and AUC falsely rejected 1.3%, 0.8% and 4.8% of the time.
+
+--local-controls --trials 200: with five controls, at sites of 4 to 40 patients, coverage is 97% or
+more. With few further controls the draws are nearly alike, and that of sensitivity falls: to 92.5%
+with 40 patients and 10 controls, and to 85% with 20 and 6.
 """
 
 import argparse
