@@ -78,7 +78,7 @@ class SiteResult(_Record):
     answered_wrongly: float
 
 
-class Probe(_Record):
+class ProbeResult(_Record):
     """Some features of a fixed signal, and its probabilities; None where those are not finite."""
 
     features: list[float | None]
@@ -137,7 +137,7 @@ class ModelCard(_Record):
     overrides: dict[str, Any] = {}
     spec: dict[str, Any] = {}
     revisions: dict[str, int] = {"cleaning": 1, "features": 1, "model": 1}
-    probe: Probe | None = None
+    probe: ProbeResult | None = None
     reading: dict[str, Any] = {}
     held_out_by_class: tuple[tuple[float, ...], ...] = ()
     centre: ControlScores | None = None

@@ -22,7 +22,7 @@ from eegdx.classifiers.selection import setup_model
 from eegdx.classifiers.shared_options import SharedOptions
 from eegdx.pipeline.cleaning.settings import CleaningSettings, with_overrides
 from eegdx.pipeline.errors import InputError
-from eegdx.pipeline.prediction.card import MODEL_FORMAT, ModelCard, Probe
+from eegdx.pipeline.prediction.card import MODEL_FORMAT, ModelCard, ProbeResult
 from eegdx.pipeline.reading.settings import InputSettings
 from eegdx.pipeline.store.cache import MANIFEST, CacheEntry
 from eegdx.pipeline.store.files import read_json
@@ -182,7 +182,7 @@ def shipped_models() -> list[str]:
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{MODEL_CARD}"))
 
 
-def probe_of(model: SavedModel) -> Probe | None:
+def probe_of(model: SavedModel) -> ProbeResult | None:
     """Return what a model makes of a fixed signal; None if its input cannot be made of that."""
     spec, sfreq = model.spec, model.spec.sfreq or 250
     names = (*model.card.channels, *spec.extra_channels)
@@ -196,7 +196,7 @@ def probe_of(model: SavedModel) -> Probe | None:
     except Exception:  # a user's code may refuse a signal that is no EEG
         return None
     values = windows[0].ravel()
-    return Probe(
+    return ProbeResult(
         features=[
             float(value) if np.isfinite(value) else None
             for value in values[:: max(1, len(values) // _PROBED_VALUES)]

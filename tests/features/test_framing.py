@@ -9,7 +9,11 @@ from support.signals import mixed_noise
 from eegdx import features
 from eegdx.features import FlatChannelWarning, frame_signal, relative_band_power
 
-EXTRACTORS = [name for name in features.__all__ if name.islower() and name != "frame_signal"]
+FUNCTIONS = {name: getattr(features, name) for name in features.__all__ if name.islower()}
+EXTRACTORS = {
+    **{n: f for n, f in FUNCTIONS.items() if n not in ("frame_signal", "as_table")},
+    "dicenet_features": lambda *given: np.stack(features.dicenet_features(*given), axis=-3),
+}
 
 
 @pytest.fixture
@@ -56,7 +60,7 @@ def test_raw_that_cannot_be_used_is_refused(raw):
 @pytest.mark.parametrize("name", EXTRACTORS)
 class TestEveryExtractor:
     def test_takes_arrays_epochs_and_raw(self, name, raw):
-        extract = getattr(features, name)
+        extract = EXTRACTORS[name]
         epochs = mne.make_fixed_length_epochs(raw, 6, verbose="error")
         found = extract(epochs)
         x = epochs.get_data(["O1", "O2", "Cz"])
@@ -70,7 +74,7 @@ class TestEveryExtractor:
         x = mixed_noise(7, 600)
         x[4] = 0.1
         with pytest.warns(FlatChannelWarning, match="channel 4"):
-            found = getattr(features, name)(x, 100)
+            found = EXTRACTORS[name](x, 100)
         assert np.isfinite(found).all()
         assert not found.take(4, axis=found.shape.index(7)).any()
 
@@ -78,7 +82,7 @@ class TestEveryExtractor:
         x = mixed_noise(3, 600)
         x[2, 17] = np.nan
         with pytest.raises(ValueError, match="channel 2 holds NaN"):
-            getattr(features, name)(x, 100)
+            EXTRACTORS[name](x, 100)
 
 
 def test_features_and_table_models_load_no_torch():

@@ -82,4 +82,5 @@ def test_a_guides_examples_import_only_what_is_pinned():
     names = {f"{node.module}.{alias.name}" for node in imports for alias in node.names}
     ours = {name for name in names if name.startswith("eegdx.")}
     modules = {name.rpartition(".")[0] for name in pinned}
-    assert ours and ours - pinned.keys() - modules == set()
+    short = {f"eegdx.{name}" for name in pinned["eegdx"]}
+    assert ours and ours - pinned.keys() - modules - short == set()

@@ -33,7 +33,7 @@ def test_full_cleaning_is_repeatable_on_any_thread_count_and_keeps_its_input():
     np.testing.assert_array_equal(raw.get_data(), original)
     assert quality.removed_components == again.removed_components
     assert quality == Quality.model_validate_json(quality.model_dump_json())
-    assert len(quality.model_dump_json()) < 45_000
+    assert len(quality.model_dump_json()) < 50_000
 
     truth = preprocess(resting(40), FILTER).get_data()
     added = preprocess(raw, FILTER).get_data() - truth

@@ -6,7 +6,7 @@ from eegdx.pipeline.errors import InputError
 
 
 def test_full_cleaning_uses_every_setting():
-    used = CleaningSettings(asr_action="remove").in_effect(False)
+    used = CleaningSettings(asr_action="remove", slow_eyes=True).in_effect(False)
     assert set(used) == set(CleaningSettings.model_fields)
 
 

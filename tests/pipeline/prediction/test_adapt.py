@@ -107,7 +107,7 @@ def test_a_released_model_gets_the_notice_and_can_be_adapted(site, tmp_path):
     old = FORMAT1 / "spectral-logreg"
     assert "another site" in predict(old, FORMAT1 / "person.edf", workers=ONE_JOB).notice[0]
     adapt_model(old, site / "cohort.csv", tmp_path / "model", workers=ONE_JOB)
-    assert load_model(tmp_path / "model").card.format_version == 2
+    assert load_model(tmp_path / "model").card.format_version == 3
     table = predict(tmp_path / "model", site / "new", out=tmp_path / "a.csv", workers=ONE_JOB)
     assert table.leans.tolist() == ["AD", "AD", "CN", "CN"]
     assert "against the site&#39;s controls" in (tmp_path / "a.html").read_text(encoding="utf-8")

@@ -91,8 +91,14 @@ def test_a_cluster_gives_the_local_results_until_its_last_worker_is_lost(
 
     monkeypatch.setattr(workers, "run_on_cluster", submit_without_the_file)
     eegdx("evaluate", run, "--models", f"{lab}:mine", "--scheduler", address)
-    assert sent == [8, 8]  # each person's features, then the folds
+    assert sent == [1, 8, 8]  # the check of the function, each person's features, the folds
     assert result_bytes(run) == result_bytes(tmp_path / "local")
+
+    lab.parent.mkdir()
+    lab.write_text(LAB, encoding="utf-8")
+    folds, sent[:] = stored(run, "folds"), []
+    eegdx("evaluate", run, "--models", f"{lab}:mine", "--scheduler", address)
+    assert set(sent) == {1} and stored(run, "folds") == folds  # only the checks run again
 
     survivor.kill()
     monkeypatch.setenv("EEGDX_WAIT_MINUTES", "0.002")

@@ -50,7 +50,8 @@ def test_a_fault_in_every_stage_loses_and_repeats_nothing(finished, tmp_path, fa
             assert len(kept[place]) == 2
     eegdx(*arguments)
     assert result_bytes(run) == result_bytes(unbroken)
-    assert [redone(kept[stage], stored(run, stage)) for stage in STAGES] == [6, 6, 6]
+    # `run` also extracts the eight people's muscle power, for its check of confounds.
+    assert [redone(kept[stage], stored(run, stage)) for stage in STAGES] == [6, 6 + 8, 6]
     assert (run / "report.html").exists() and not list(run.rglob(".partial*"))
 
 
