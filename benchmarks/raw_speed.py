@@ -86,8 +86,12 @@ def compare(files: list[Path], packages: dict[str, Path], work: Path, jobs: int)
         both = results.loc[command].copy()
         both.loc["ratio"] = both.drop(CHECKOUT).iloc[0] / both.loc[CHECKOUT]
         print(both.round(2).rename_axis(columns=command).to_string())
-    alike = sum(cleaned_alike(old[subject], new[subject]) for subject in old.keys() & new.keys())
-    print(f"Same ASR share and removed components: {alike} of {len(old.keys() | new.keys())}")
+    unlike = [subject for subject in new if not cleaned_alike(old[subject], new[subject])]
+    print(f"Same ASR share and removed components: {len(new) - len(unlike)} of {len(old)}")
+    for subject in unlike:
+        for record in (old[subject], new[subject]):
+            removed = [(c["index"], c["probability"]) for c in record["removed_components"]]
+            print(f"  {subject}: ASR {record['asr_share']:.4f}, removed {removed}")
     print("p(AD): {:.6f} then, {:.6f} now".format(*chances), flush=True)
 
 
@@ -95,7 +99,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", type=Path, nargs="*")
     parser.add_argument("--against", default="bafcff7", help="a git revision")
-    parser.add_argument("--recordings", type=int, default=10, help="the most of each folder")
+    parser.add_argument("--recordings", type=int, default=13, help="the most of each folder")
     parser.add_argument("--minutes", type=int, default=3, help="of a simulated one; 0 for none")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="of preprocess")
     args = parser.parse_args()

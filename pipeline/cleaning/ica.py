@@ -12,7 +12,7 @@ from eegdx.pipeline.cleaning.iclabel import CLASSES, label_components
 from eegdx.pipeline.cleaning.quality import Component, Decomposition
 from eegdx.pipeline.cleaning.settings import CleaningSettings
 from eegdx.pipeline.cleaning.unmixing import MAX_ITERATIONS, principal_axes, unmix
-from eegdx.pipeline.cleaning.working_copy import WorkingCopy
+from eegdx.pipeline.cleaning.working_copy import BLOCK_VALUES, WorkingCopy
 
 #: The band that ICLabel was trained on.
 BAND_HZ = (1.0, 100.0)
@@ -89,9 +89,10 @@ def _survey(eeg: WorkingCopy, count: int, seed: int) -> _Survey:
 
 
 def _sources(eeg: WorkingCopy, unmixing: np.ndarray) -> Iterator[np.ndarray]:
-    """Each component's joined segments in µV within `BAND_HZ`, one component at a time."""
-    for weights in unmixing:
-        yield np.concatenate([*_band_limited(eeg, 1e6 * weights)])
+    """Each component's joined segments in µV within `BAND_HZ`, made a few at a time."""
+    count = max(1, BLOCK_VALUES // eeg.data.shape[1])
+    for first in range(0, len(unmixing), count):
+        yield from np.hstack([*_band_limited(eeg, 1e6 * unmixing[first : first + count])])
 
 
 def remove_components(

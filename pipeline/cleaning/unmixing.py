@@ -30,8 +30,10 @@ class LogCosh:
         precision. That term's factors lie between 1 and 2, so many can share one logarithm.
         """
         size = np.abs(y)
-        factors = np.ones(len(y) + -len(y) % _FACTORS_AT_ONCE)
-        factors[: len(y)] += np.exp(-2 * np.minimum(size, 20).astype(np.float32))
+        small = np.zeros(len(y) + -len(y) % _FACTORS_AT_ONCE, np.float32)
+        exponent = np.multiply(size, -2, dtype=np.float32)
+        np.exp(exponent.clip(-40, 0, out=exponent), out=small[: len(y)])
+        factors = np.add(small, 1, dtype=float)
         products = factors.reshape(_FACTORS_AT_ONCE, -1).prod(axis=0)
         return (size.sum() + np.log(products).sum()) / len(y)
 

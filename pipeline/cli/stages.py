@@ -10,6 +10,7 @@ from eegdx.pipeline.cli import flags as shared
 from eegdx.pipeline.cli.flags import PATH, Flags, open_run, run_options, settings_from
 from eegdx.pipeline.cli.input_flags import input_flags, same_people_flag
 from eegdx.pipeline.cli.review import corrections_flag
+from eegdx.pipeline.workers.startup import quick_imports
 
 if TYPE_CHECKING:
     from eegdx.pipeline.api import Run
@@ -152,7 +153,8 @@ def report(folders: tuple[Path, ...], out: Path | None) -> None:
 
 
 def _preprocess(data: tuple[Path, ...], out: Path, flags: Flags) -> "Run":
-    from eegdx.pipeline.api import Run
+    with quick_imports():
+        from eegdx.pipeline.api import Run
 
     given = {name: flags[name] for name in ("recipe", "strict", "corrections")}
     return Run.from_data(data, out, settings=settings_from(flags), **given, **run_options(flags))

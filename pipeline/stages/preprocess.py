@@ -47,6 +47,7 @@ from eegdx.pipeline.store.signals import cleaning_key, is_usable, read_facts, wr
 from eegdx.pipeline.workers.memory import cleaning_bytes
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import say, warn
+from eegdx.pipeline.workers.startup import quick_imports
 
 
 @dataclass(frozen=True)
@@ -342,10 +343,16 @@ def _clean(job: _CleaningJob) -> str | None:
 
 
 def _clean_and_store(job: _CleaningJob) -> None:
-    from eegdx.pipeline.cleaning import clean_recording
-    from eegdx.pipeline.cohort import load_recording
-
     recording = job.recording
+    mode = job.cleaning.resolved_mode(recording.already_cleaned)
+    with quick_imports():
+        from eegdx.pipeline.cleaning import clean_recording
+        from eegdx.pipeline.cohort import load_recording
+
+        if mode == "full":  # its steps would import these later
+            import mne_denoise.asr  # noqa: F401
+            import picard  # noqa: F401
+
     with failures_named(recording.file):
         loaded = load_recording(recording, job.input)
         duration_s = loaded.raw.n_times / loaded.raw.info["sfreq"]
@@ -365,7 +372,7 @@ def _clean_and_store(job: _CleaningJob) -> None:
         )
     sfreq, spans = cleaned.info["sfreq"], usable_spans(cleaned)
     facts = {
-        "mode": job.cleaning.resolved_mode(recording.already_cleaned),
+        "mode": mode,
         "sfreq": sfreq,
         "channels": cleaned.ch_names,
         "duration_s": float(cleaned.n_times / sfreq),

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from support.runs import eegdx, write_cohort
 
+from eegdx.classifiers.arguments import command_line
 from eegdx.classifiers.training import devices
 from eegdx.pipeline import InputError, Workers, read_cohort
 from eegdx.pipeline.cleaning import peak_bytes
@@ -215,7 +216,9 @@ def test_an_only_job_may_run_in_this_process_but_several_never():
 
 
 def test_the_garbage_collector_runs_again_after_quick_imports_that_fail():
-    with pytest.raises(ImportError), quick_imports():
+    with quick_imports():  # from Python it does nothing
+        assert gc.isenabled()
+    with pytest.raises(ImportError), command_line(), quick_imports():
         assert not gc.isenabled()
         raise ImportError
     assert gc.isenabled()
