@@ -172,6 +172,11 @@ class Evaluation:
         """The model's name as a report shows it."""
         return f"{self.model} (outdated)" if self.outdated else self.model
 
+    @property
+    def has_features(self) -> bool:
+        """False for covariates alone, which have neither windows nor a table."""
+        return bool(self.input.get("window_s") or self.input.get("options"))
+
     def predictions(self, level: str) -> Predictions:
         """Return the ``window`` or ``subject`` table as checked arrays."""
         table = {"window": self.windows, "subject": self.subjects}[level]

@@ -195,7 +195,7 @@ def _models(run: RunSummary) -> Iterator[str]:
     evaluations = run.evaluations
     by_input: dict[str, dict[str, None]] = defaultdict(dict)
     for e in evaluations:
-        by_input[run.describe_input(e.input) if _has_features(e) else ""][_describe_model(e)] = None
+        by_input[run.describe_input(e.input) if e.has_features else ""][_describe_model(e)] = None
     for description, models in by_input.items():
         text = f"We evaluated {listing(models, 99)}."
         if description:
@@ -208,11 +208,6 @@ def _models(run: RunSummary) -> Iterator[str]:
             budgets[e.max_steps].append(e.model)
     for steps, names in budgets.items():
         yield f"Each fit of {listing(dict.fromkeys(names), 99)} was limited to {steps:,} steps."
-
-
-def _has_features(e: Evaluation) -> bool:
-    """Covariates alone have neither windows nor a table."""
-    return bool(e.input.get("window_s") or e.input.get("options"))
 
 
 def _variables(evaluations: Sequence[Evaluation]) -> Iterator[str]:
@@ -236,7 +231,7 @@ def _describe_model(e: Evaluation) -> str:
     elif summary.partition(" ")[0].istitle() and "-" not in summary.partition(" ")[0]:
         summary = summary[0].lower() + summary[1:]  # but not LightGBM or EEGNet
     facts = [summary, cited_as(e.citation)]
-    if _has_features(e) and (covariates := e.input.get("covariates")):
+    if e.has_features and (covariates := e.input.get("covariates")):
         facts.append(f"also given {listing(covariates, 99)}")
     text = "; ".join(filter(None, facts))
     return f"{e.model} ({text})" if text else e.model

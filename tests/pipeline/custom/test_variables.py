@@ -118,7 +118,8 @@ def test_covariates_are_shown_alone_and_results_follow_their_values(study):
     folds = results.subjects.pivot_table("fold", "subject", "model")
     assert folds["with"].equals(folds[ALONE])
     assert any("MMSE alone, with no EEG, does as well as with" in note for note in results.notes)
-    assert "no evidence that the EEG adds" in run.report().read_text(encoding="utf-8")
+    page = run.report().read_text(encoding="utf-8")
+    assert "no evidence that the EEG adds" in page and page.count("; also given MMSE</small>") == 1
     with editing(table) as rows:
         rows.loc[0, "MMSE"] += 1
     run.preprocess(table, settings=SETTINGS)
