@@ -12,6 +12,7 @@ from eegdx.classifiers.base import Classifier
 from eegdx.classifiers.calibration import apply_temperature, log_probabilities
 from eegdx.classifiers.custom.estimator import EstimatorClassifier
 from eegdx.classifiers.errors import ModelError
+from eegdx.classifiers.inputs.labels import category_name
 from eegdx.classifiers.inputs.spec import InputSpec, RecordingInput
 from eegdx.classifiers.inputs.windows import ModelInput, Windows
 from eegdx.classifiers.options import ADDED, Options, Runtime
@@ -211,7 +212,7 @@ def _fit_coding(values: np.ndarray, weights: np.ndarray) -> dict[str, list[Any]]
     known = np.array([value == value for value in values])
     levels: list[str] = []
     if any(isinstance(value, str) for value in values):
-        levels = sorted({_category(value) for value in values[known]})
+        levels = sorted({category_name(value) for value in values[known]})
     if not known.any():
         return {"levels": [], "means": [0.0]}
     means = np.average(_columns(values[known], levels), axis=0, weights=weights[known])
@@ -231,11 +232,7 @@ def _encode(name: str, values: np.ndarray, coding: dict[str, list[Any]]) -> np.n
 def _columns(values: np.ndarray, levels: list[str]) -> np.ndarray:
     if not levels:
         return np.array(values, float)[:, None]
-    return np.equal.outer(np.array(list(map(_category, values)), str), levels).astype(float)
-
-
-def _category(value: float | str) -> str:
-    return value if isinstance(value, str) else f"{value:g}"
+    return np.equal.outer(np.array(list(map(category_name, values)), str), levels).astype(float)
 
 
 def _slopes(confounds: np.ndarray, features: np.ndarray, weights: np.ndarray) -> np.ndarray:

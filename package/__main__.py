@@ -1,4 +1,4 @@
-"""``python -m eegdx.pipeline`` is the ``eegdx`` command."""
+"""``python -m eegdx`` is the ``eegdx`` command."""
 
 from eegdx.pipeline.cli import main
 

@@ -14,12 +14,10 @@ from eegdx.reports.run_summary import RunSummary
 from eegdx.reports.statistics.metrics import metrics_table
 from eegdx.reports.statistics.paired import ALPHA, PairedTest, compare_shares, holm, share_right
 from eegdx.reports.statistics.paired_metrics import compare_metrics
-from eegdx.reports.statistics.resampling import Estimate, design_effect
+from eegdx.reports.statistics.resampling import LOCAL_CONTROLS, Estimate, design_effect
 
 #: The one-number model that every other is tested against.
 BASELINE = "theta-alpha"
-#: Stands between a protocol and the number of local controls.
-LOCAL_CONTROLS = "+local:"
 
 
 @dataclass(frozen=True, eq=False)

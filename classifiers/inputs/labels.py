@@ -38,3 +38,8 @@ def per_channel(marker: str, bands: Iterable[str], channels: Iterable[str]) -> l
     """Label a row of shape (channels, bands)."""
     names = list(bands)
     return [FeatureLabel(marker, band, channel) for channel in channels for band in names]
+
+
+def category_name(value: float | str) -> str:
+    """Return a category as text. Joined cohorts may hold codes in one, and words in another."""
+    return value if isinstance(value, str) else f"{value:g}"

@@ -28,6 +28,7 @@ from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.workers.pool import Workers
 from eegdx.pipeline.workers.progress import warn
 from eegdx.reports.page.wording import counted, listing
+from eegdx.reports.sections.markers import clearest
 from eegdx.reports.statistics import groups as tests
 
 #: The input of ``auto``, so that most runs hold it already.
@@ -249,6 +250,4 @@ class _Sample:
 
 
 def _main_features(table: pd.DataFrame) -> list[str]:
-    """Return the features of smallest p, with one channel to stand for each marker."""
-    ranked = table.dropna(subset="p").sort_values("p", kind="stable")
-    return list(ranked.drop_duplicates("marker")["feature"][:MAIN_FEATURES])
+    return [row["feature"] for row in clearest(table, MAIN_FEATURES)]

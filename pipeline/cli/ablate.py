@@ -6,31 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eegdx.pipeline.cli import flags as shared
-from eegdx.pipeline.cli.flags import open_run
+from eegdx.pipeline.cli.analyses import selection_flags, show_outputs
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LISTED: dict[str, Any] = {"multiple": True, "callback": shared.split_names}
-
 
 @click.command()
-@shared.run_argument
-@click.option("--task", metavar="TASK,...", help="[default: all evaluated]", **_LISTED)
-@click.option(
-    "--models",
-    metavar="NAME,...",
-    help="[default: per task, the first evaluated that is not a network]",
-    **_LISTED,
-)
-@click.option(
-    "--cv",
-    metavar="PROTOCOL",
-    help="Which evaluation, if a model has several.  [default: the first]",
-)
-@click.option(
-    "--by", metavar="KIND,...", help="region, band or channel.  [default: region,band]", **_LISTED
-)
+@selection_flags()
+@shared.names_flag("--by", metavar="KIND", help="region, band or channel.  [default: region,band]")
 @shared.training_flags
 def ablate(folder: Path, **flags: Any) -> None:
     """Refit without, and with only, each region, band or channel.
@@ -38,14 +22,10 @@ def ablate(folder: Path, **flags: Any) -> None:
     Each refit has the folds of the full model, and is tested against it. A model that has not
     been evaluated is evaluated first.
     """
-    from eegdx.pipeline.workers.progress import warn
-
-    run = open_run(folder, flags)
+    run = shared.open_run(folder, flags)
     chosen = {name: flags[name] for name in ("models", "task", "cv", "by") if flags[name]}
     _show(run.ablate(**chosen)["ablate"])
-    if run.cohort.listed.simulated:
-        warn("this cohort is simulated. Its figures say nothing about real people.")
-    click.echo(f"\nTables: {run.folder / 'results'}\nReport: {run.report()}")
+    show_outputs(run)
 
 
 def _show(table: "pd.DataFrame") -> None:

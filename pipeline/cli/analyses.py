@@ -6,37 +6,34 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eegdx.pipeline.cli import flags as shared
-from eegdx.pipeline.cli.flags import Flags, open_run
+from eegdx.pipeline.cli.flags import Flags, count_flag, open_run
 
 if TYPE_CHECKING:
     from eegdx.pipeline.api import Run
 
-ONE_QUICK_MODEL = "per task, the first evaluated that is not a network"
 
-
-def count_flag(flag: str, default: int, least: int, help: str) -> shared.Decorator:
-    """Return a flag for a whole number."""
-    kind = click.IntRange(least)
-    return click.option(flag, default=default, type=kind, metavar="N", show_default=True, help=help)
-
-
-def _selection_flags(default_models: str) -> shared.Decorator:
-    listed: dict[str, Any] = {"multiple": True, "callback": shared.split_names}
+def selection_flags(
+    default_models: str = "per task, the first evaluated that is not a network",
+) -> shared.Decorator:
+    """Return the run, and the flags that choose among its evaluations."""
     return shared.together(
         shared.run_argument,
-        click.option("--task", metavar="TASK,...", help="[default: all evaluated]", **listed),
-        click.option("--models", metavar="NAME,...", help=f"[default: {default_models}]", **listed),
+        shared.names_flag("--task", metavar="TASK", help="[default: all evaluated]"),
+        shared.names_flag("--models", metavar="NAME", help=f"[default: {default_models}]"),
         click.option(
             "--cv",
             metavar="PROTOCOL",
             help="Which evaluation, if a model has several.  [default: the first]",
         ),
-        count_flag("--folds", 5, 2, "Folds of each refit."),
     )
 
 
+_folds_flag = count_flag("--folds", 5, 2, "Folds of each refit.")
+
+
 @click.command()
-@_selection_flags(ONE_QUICK_MODEL)
+@selection_flags()
+@_folds_flag
 @count_flag("--permutations", 99, 0, "Shuffles of the labels, each refitted; 0 to skip the test.")
 @shared.training_flags
 def audit(folder: Path, folds: int, permutations: int, **flags: Any) -> None:
@@ -50,7 +47,8 @@ def audit(folder: Path, folds: int, permutations: int, **flags: Any) -> None:
 
 
 @click.command()
-@_selection_flags(ONE_QUICK_MODEL)
+@selection_flags()
+@_folds_flag
 @count_flag("--draws", 3, 1, "Random training sets of each size.")
 @shared.training_flags
 def reliability(folder: Path, folds: int, draws: int, **flags: Any) -> None:
@@ -67,7 +65,8 @@ def physiology(folder: Path, **flags: Any) -> None:
 
 
 @click.command()
-@_selection_flags("all that refit within 10 CPU minutes")
+@selection_flags("all that refit within 10 CPU minutes")
+@_folds_flag
 @count_flag("--windows", 8, 1, "Windows that are explained of each subject.")
 @shared.training_flags
 def explain(folder: Path, folds: int, windows: int, **flags: Any) -> None:

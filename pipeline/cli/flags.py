@@ -33,15 +33,21 @@ def setting_flag(flag: str, setting: str, help: str, **details: Any) -> Decorato
     return click.option(flag, setting.replace(".", "__"), help=help, **details)
 
 
-def split_names(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...] | None:
-    """Read a flag that may be repeated, or hold several names with commas between them."""
-    names = (name.strip() for value in values for name in value.split(","))
-    return tuple(name for name in names if name) or None
+def count_flag(flag: str, default: int, least: int, help: str) -> Decorator:
+    """Return a flag for a whole number."""
+    kind = click.IntRange(least)
+    return click.option(flag, default=default, type=kind, metavar="N", show_default=True, help=help)
 
 
-def _list_setting(flag: str, setting: str, help: str, metavar: str) -> Decorator:
-    return setting_flag(
-        flag, setting, help, metavar=metavar, multiple=True, default=(), callback=split_names
+def names_flag(*declarations: str, metavar: str, help: str) -> Decorator:
+    """Return a flag that may be repeated, or hold several names with commas between them."""
+
+    def split(_: Any, __: Any, values: Iterable[str]) -> tuple[str, ...] | None:
+        names = (name.strip() for value in values for name in value.split(","))
+        return tuple(name for name in names if name) or None
+
+    return click.option(
+        *declarations, metavar=f"{metavar},...", help=help, multiple=True, callback=split
     )
 
 
@@ -60,17 +66,17 @@ cleaning_flags = together(
     ),
 )
 
-task_flag = _list_setting(
+task_flag = names_flag(
     "--task",
-    "evaluation.tasks",
-    "Classes, the condition first: AD-CN, AD-FTD-CN, AD+FTD-CN.  [default: each against CN]",
-    "TASK,...",
+    "evaluation__tasks",
+    metavar="TASK",
+    help="Classes, the condition first: AD-CN, AD-FTD-CN, AD+FTD-CN.  [default: each against CN]",
 )
-models_flag = _list_setting(
+models_flag = names_flag(
     "--models",
-    "evaluation.models",
-    "See `eegdx models`; your own as file.py:name or module:name.",
-    "NAME,...",
+    "evaluation__models",
+    metavar="NAME",
+    help="See `eegdx models`; your own as file.py:name or module:name.",
 )
 cv_flag = setting_flag(
     "--cv",

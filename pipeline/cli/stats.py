@@ -8,19 +8,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eegdx.pipeline.cli import flags as shared
-from eegdx.pipeline.cli.analyses import count_flag, show_outputs
+from eegdx.pipeline.cli.analyses import show_outputs
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 5
-_LISTED: dict[str, Any] = {"multiple": True, "callback": shared.split_names}
-_P_VALUES = {"p": "p", "p (FDR)": "p_fdr", "p (FWER)": "p_fwer"}
 
 
 @click.command()
 @shared.run_argument
-@click.option("--task", metavar="TASK,...", help="[default: each class against CN]", **_LISTED)
+@shared.names_flag("--task", metavar="TASK", help="[default: each class against CN]")
 @click.option(
     "--input",
     default="slowing",
@@ -28,14 +26,13 @@ _P_VALUES = {"p": "p", "p (FDR)": "p_fdr", "p (FWER)": "p_fwer"}
     show_default=True,
     help="A built-in input, your own feature function, or your own table of features.",
 )
-@click.option("--adjust", metavar="VARIABLE,...", help="Covariates, such as age,sex.", **_LISTED)
-@click.option(
+@shared.names_flag("--adjust", metavar="VARIABLE", help="Covariates, such as age,sex.")
+@shared.names_flag(
     "--correlate",
-    metavar="VARIABLE,...",
+    metavar="VARIABLE",
     help="Correlate each feature with these, such as MMSE, within each class.",
-    **_LISTED,
 )
-@count_flag("--permutations", 9999, 1, "Shuffles behind the family-wise p.")
+@shared.count_flag("--permutations", 9999, 1, "Shuffles behind the family-wise p.")
 @shared.worker_flags
 def stats(folder: Path, **flags: Any) -> None:
     """Test which features differ between the classes, and which follow a variable.
@@ -71,6 +68,7 @@ def stats(folder: Path, **flags: Any) -> None:
 def _show(title: str, rows: "pd.DataFrame", columns: dict[str, str]) -> None:
     """Print how many features pass each correction, and those of smallest p."""
     from eegdx.pipeline.cli.tables import show_table
+    from eegdx.reports.sections.markers import P_VALUES
 
     tested = rows.dropna(subset="p").sort_values("p", kind="stable")
     if tested.empty:
@@ -79,7 +77,7 @@ def _show(title: str, rows: "pd.DataFrame", columns: dict[str, str]) -> None:
     title += f": {(tested['p_fdr'] <= 0.05).sum()} of {len(tested)} features at FDR 5%"
     if "p_fwer" in rows:
         title += f", {(tested['p_fwer'] <= 0.05).sum()} at FWER 5%"
-    columns = columns | {heading: name for heading, name in _P_VALUES.items() if name in rows}
+    columns = columns | {heading: name for heading, name in P_VALUES.items() if name in rows}
     shown: list[Any] = tested[:_ROWS_SHOWN].to_dict("records")
     cells = ([row["feature"], *(_cell(row, name) for name in columns.values())] for row in shown)
     show_table(["Feature", *columns], cells, title)
@@ -88,7 +86,7 @@ def _show(title: str, rows: "pd.DataFrame", columns: dict[str, str]) -> None:
 def _cell(row: Mapping[str, float], name: str) -> str:
     if isnan(value := row[name]):
         return "-"
-    if name in _P_VALUES.values():
+    if name.partition("_")[0] == "p":
         return f"{value:.2g}"
     if name.startswith("mean"):
         return f"{value:.3g}"

@@ -13,13 +13,14 @@ from typing import Literal, get_args
 from pydantic import BaseModel, ConfigDict
 
 from eegdx.pipeline.cohort.code_pages import guess_code_page
+from eegdx.pipeline.cohort.columns import heading_key
 from eegdx.pipeline.cohort.delimited import DELIMITERS, read_bytes
 from eegdx.pipeline.cohort.model import Cohort, Recording
 from eegdx.pipeline.cohort.names import loose_id
 from eegdx.pipeline.cohort.table_io import Row, peek, readings
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.channels import canonical_channel
-from eegdx.pipeline.reading.decoding import decode, is_blank, listing, parse_number, tidy
+from eegdx.pipeline.reading.decoding import decode, is_blank, listing, parse_number
 from eegdx.pipeline.reading.faults import parsing, reading_as
 from eegdx.pipeline.reading.files import fold, stem_of
 from eegdx.pipeline.reading.settings import InputSettings
@@ -180,8 +181,8 @@ def parse_row(row: dict[str, str], channels: Sequence[str]) -> Correction:
     """Return the correction that a row's cells ask for, in a run on these ``channels``."""
     row = {name: cell for name, cell in row.items() if not is_blank(cell)}
     typed = row.get("action", "")
-    actions = {_plain(action): action for action in get_args(Action)}
-    if not (action := actions.get(_plain(typed).removesuffix("s"))):
+    actions = {heading_key(action): action for action in get_args(Action)}
+    if not (action := actions.get(heading_key(typed).removesuffix("s"))):
         raise InputError(f"{typed!r} is no action. Choose from {', '.join(actions.values())}.")
     correction = Correction(action=action, note=row.get("note", ""))
     if correction.kind == "segment":
@@ -236,16 +237,13 @@ def _component(value: str) -> str:
     return " ".join([f"IC{int(match[1])}", *match[2].split()])
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*[)\]]", "", fold(tidy(text[:200]))))
-
-
 def _columns(headings: Sequence[str]) -> dict[str, int]:
     """The position of each known column. Its own name wins over another word for it."""
-    keys, columns = [_plain(heading) for heading in headings], {}
+    keys, columns = [heading_key(heading) for heading in headings], {}
     for name, form in _HEADINGS.items():
         if fitting := [at for at, key in enumerate(keys) if re.fullmatch(form, key)]:
-            columns[name] = keys.index(_plain(name)) if _plain(name) in keys else fitting[0]
+            own = heading_key(name)
+            columns[name] = keys.index(own) if own in keys else fitting[0]
     return columns
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean, mode
 
 from eegdx.classifiers.arguments import argument
+from eegdx.classifiers.inputs.labels import category_name
 from eegdx.pipeline.cohort.model import Recording
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import fold_typed, listing
@@ -64,10 +65,5 @@ def subject_values(recordings: Sequence[Recording], name: str) -> dict[str, Valu
             known[item.subject].append(value)
     values: dict[str, Value] = dict.fromkeys(item.subject for item in recordings)
     for subject, own in known.items():
-        values[subject] = fmean(map(float, own)) if numeric else mode(map(_category, own))
+        values[subject] = fmean(map(float, own)) if numeric else mode(map(category_name, own))
     return values
-
-
-def _category(value: float | str) -> str:
-    """Joined cohorts may have a column of codes in one, and of words in another."""
-    return value if isinstance(value, str) else f"{value:g}"

@@ -1,9 +1,11 @@
 """The variables that a saved model needs of each person."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 from eegdx.classifiers.arguments import argument, for_caller
+from eegdx.classifiers.inputs.labels import category_name
 from eegdx.pipeline.cohort import read_cohort
 from eegdx.pipeline.cohort.model import Cohort, Recording
 from eegdx.pipeline.cohort.variables import ALWAYS_READ, value_of
@@ -20,14 +22,14 @@ def read_with_variables(
     """List new recordings with the columns that the model needs, unless they are ``given``."""
     settings, known = model.preparation(settings)[0], {*ALWAYS_READ, *map(fold_typed, given)}
     needed = tuple(name for name in model.spec.variables if fold_typed(name) not in known)
-    cohort = read_cohort(path, settings, require_diagnosis=False)
+    read = partial(read_cohort, path, require_diagnosis=False)
     if not needed:
-        return cohort
+        return read(settings)
     try:
-        settings = settings.model_copy(update={"variables": needed})
-        return read_cohort(path, settings, require_diagnosis=False)
-    except InputError as error:  # each answer then says what it lacks
-        warn(f"the model needs {listing(needed)}. {error}")
+        return read(settings.model_copy(update={"variables": needed}))
+    except InputError as error:
+        cohort = read(settings)  # raises if the fault is not in those columns
+        warn(f"the model needs {listing(needed)}. {error}")  # each answer then says what it lacks
         return cohort
 
 
@@ -68,7 +70,7 @@ def unusable_values(model: SavedModel, recording: Recording) -> Iterator[tuple[s
             how = for_caller(command=f"--value {name}=...", python=f"values={{{name!r}: ...}}")
             how = argument(name) if name in ("age", "sex") else how
             yield f"the model needs the person's {name}", f"give {how}, or a table with that column"
-        elif levels and (value if isinstance(value, str) else f"{value:g}") not in levels:
+        elif levels and category_name(value) not in levels:
             yield f"the model does not know the {name} {value!r}", f"it knows {listing(levels)}"
         elif isinstance(value, str) and not levels and name != "sex":
             yield f"the person's {name} is {value!r}", "the model needs a number"

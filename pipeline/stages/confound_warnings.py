@@ -8,7 +8,7 @@ from eegdx.classifiers.arguments import for_caller
 from eegdx.pipeline.store.analyses import read_analyses
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
-from eegdx.pipeline.store.results import read_table
+from eegdx.pipeline.store.results import balanced_accuracy
 
 #: A check comes close when it has this share of the best model's lead over chance...
 CLOSE_SHARE = 0.75
@@ -30,7 +30,7 @@ def confound_warnings(run: RunFolder, records: Collection[EvaluationRecord]) -> 
         rivals = [item for item in run.evaluations() if (item.task.name, item.cv) == (task, cv)]
         # A model that is given MMSE, say, would put every check far behind.
         rivals = [item for item in rivals if not item.input.get("covariates")] or rivals
-        scores = {item.model: _balanced_accuracy(run, item) for item in rivals}
+        scores = {item.model: balanced_accuracy(run, item) for item in rivals}
         best, chance = max(scores, key=scores.__getitem__), 1 / len(rivals[0].groups)
         close = [row for row in checks[task, cv] if comes_close(row, scores[best], chance)]
         if close:
@@ -71,8 +71,3 @@ def _predictor(row: Mapping[str, Any]) -> str:
         facts = (_WORDS.get(fact, fact) for fact in row["note"].split(", "))
         return f"{' + '.join(facts)}, with no EEG"
     return f"{_WORDS.get(name, name)} alone"
-
-
-def _balanced_accuracy(run: RunFolder, record: EvaluationRecord) -> float:
-    values = read_table(run, record, "metrics").set_index(["level", "metric"])["value"]
-    return float(values["subject", "balanced_accuracy"])

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegdx.classifiers.arguments import argument, for_caller
-from eegdx.pipeline.cleaning.corrections import ComponentChoice, Corrections, Span, without
+from eegdx.pipeline.cleaning.corrections import ComponentChoice, Corrections, without
 from eegdx.pipeline.cohort.corrections_file import (
     Correction,
     CorrectionError,
@@ -16,6 +16,7 @@ from eegdx.pipeline.cohort.model import Cohort, Recording, source_files
 from eegdx.pipeline.errors import InputError
 from eegdx.pipeline.reading.decoding import listing
 from eegdx.pipeline.reading.settings import InputSettings
+from eegdx.pipeline.reading.spans import Span, merged
 from eegdx.pipeline.stages.copies import source_digests
 from eegdx.pipeline.store.files import SourceDigests, digest
 from eegdx.pipeline.store.folder import RunFolder, is_read_only
@@ -161,18 +162,11 @@ def effect(rows: Rows) -> Corrections | None:
     corrections = Corrections(
         bad_channels=tuple(sorted(name for name, bad in is_bad.items() if bad)),
         good_channels=tuple(sorted(name for name, bad in is_bad.items() if not bad)),
-        bad_segments=_merged(segments["bad-segment"]),
-        good_segments=_merged(segments["good-segment"]),
+        bad_segments=tuple(merged(segments["bad-segment"])),
+        good_segments=tuple(merged(segments["good-segment"])),
         components=tuple(components),
     )
     return None if corrections == Corrections() else corrections
-
-
-def _merged(spans: list[Span]) -> tuple[Span, ...]:
-    merged: list[Span] = []
-    for start, stop in sorted(spans):
-        merged.append((merged.pop()[0] if merged and merged[-1][1] == start else start, stop))
-    return tuple(merged)
 
 
 def corrected(recording: Recording, rows: Rows) -> Recording:

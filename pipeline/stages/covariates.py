@@ -11,7 +11,7 @@ from eegdx.pipeline.reading.decoding import listing
 from eegdx.pipeline.store.basis import baseline_id
 from eegdx.pipeline.store.folder import RunFolder
 from eegdx.pipeline.store.records import EvaluationRecord
-from eegdx.pipeline.store.results import read_table
+from eegdx.pipeline.store.results import balanced_accuracy, read_table
 
 
 def with_baselines(models: Sequence[ModelSetup]) -> list[ModelSetup]:
@@ -68,12 +68,7 @@ def _against_covariates(
     test = paired_test(model, alone, record.seed, cv=record.cv)
     if test is None or (test.difference[0] > 0 and test.p_value < ALPHA):
         return
-    with_eeg, without = (
-        read_table(run, item, "metrics")
-        .set_index(["level", "metric"])["value"]
-        .loc["subject", "balanced_accuracy"]
-        for item in both
-    )
+    with_eeg, without = (balanced_accuracy(run, item) for item in both)
     verdict = "does as well as"
     if without < with_eeg:
         verdict = f"cannot, on {test.subjects} subjects, be told apart from"

@@ -12,6 +12,7 @@ from eegdx.pipeline.validation.cross_validation import FoldResult
 from eegdx.pipeline.validation.dataset import Dataset
 from eegdx.pipeline.validation.protocols import EXTERNAL, Fold, Member, Protocol, usable_folds
 from eegdx.pipeline.workers.progress import warn
+from eegdx.reports.statistics.resampling import LOCAL_CONTROLS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,8 @@ def check_sites(record: EvaluationRecord, data: Dataset, count: int) -> None:
 
 def adapted_record(record: EvaluationRecord, count: int) -> EvaluationRecord:
     """Return the record under which an evaluation is listed after adapting."""
-    changes = {"cv": f"{record.cv}+local:{count}", "local_controls": count, "aggregate": "mean"}
+    cv = f"{record.cv}{LOCAL_CONTROLS}{count}"
+    changes = {"cv": cv, "local_controls": count, "aggregate": "mean"}
     return record.model_copy(update={"key": digest(record.key, count), **changes})
 
 

@@ -56,6 +56,12 @@ def read_table(run: RunFolder, record: EvaluationRecord, kind: str) -> "pd.DataF
     return pd.read_parquet(run.entry("evaluations", record.key).folder / f"{kind}.parquet")
 
 
+def balanced_accuracy(run: RunFolder, record: EvaluationRecord) -> float:
+    """Return an evaluation's balanced accuracy over subjects."""
+    values = _metrics(run, record).set_index(["level", "metric"])["value"]
+    return float(values["subject", "balanced_accuracy"])
+
+
 def read_evaluation(run: RunFolder, record: EvaluationRecord) -> "Evaluation":
     """Return an evaluation as the reports take it."""
     return replace(_predictions(run, record), metrics=_metrics(run, record))

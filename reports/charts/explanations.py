@@ -13,6 +13,7 @@ from eegdx.reports.page.figure import BLUE, NARROW, WIDE, Figure, plot
 from eegdx.reports.page.wording import shortened
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
 _SCALE: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "pad": 0.02, "format": "{x:g}"}
@@ -74,53 +75,51 @@ def kernel_chart(title: str, kernels: pd.DataFrame) -> Figure:
 
 def occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:
     """What each class's probability loses when part of the spectrogram is hidden."""
-    classes = list(parts(occlusion, "diagnosis"))
-    limit = occlusion["probability_drop"].abs().max() or 1
+    width = 1.5 + 1.4 * occlusion["diagnosis"].nunique()
 
     def draw(canvas: Canvas) -> None:
-        panels = canvas.subplots(1, len(classes), sharey=True, squeeze=False)[0]
-        for axes, ((name,), rows) in zip(panels, classes, strict=True):
-            drops = grid(rows, "frequency_hz", "time_s", "probability_drop")
-            colours = {"cmap": "RdBu_r", "clim": (-limit, limit), "rasterized": True}
-            image = axes.pcolormesh(drops.columns, drops.index, drops, **colours)
-            axes.set(title=shortened(name, 16), xlabel="Time (s)")
-            axes.set(xlim=drops.columns[[0, -1]], ylim=drops.index[[0, -1]])
-        panels[0].set_ylabel("Frequency (Hz)")
-        canvas.colorbar(image, ax=panels, label="Probability lost")
+        first = _occlusion_panels(canvas, occlusion, "frequency_hz", "time_s", "Time (s)")
+        hertz = occlusion["frequency_hz"]
+        first.set(ylabel="Frequency (Hz)", ylim=(hertz.min(), hertz.max()))
 
     caption = (
         "A box of a quarter of each side, centred here, was hidden in all channels. Red is where "
         "that cost the true class most; blue is where it helped."
     )
-    return plot(title, caption, draw, (1.5 + 1.4 * len(classes), 2.7))
+    return plot(title, caption, draw, (width, 2.7))
 
 
 def channel_occlusion_chart(title: str, occlusion: pd.DataFrame) -> Figure:
     """What each class's probability loses when a band of one channel's spectrogram is hidden."""
     cell = ["diagnosis", "channel", "frequency_hz"]
     means = occlusion.groupby(cell, sort=False)["probability_drop"].mean().reset_index()
-    classes, channels = list(parts(means, "diagnosis")), means["channel"].unique()
-    limit = means["probability_drop"].abs().max() or 1
+    means["row"], channels = pd.factorize(means["channel"])
+    width = 1.5 + 1.4 * means["diagnosis"].nunique()
 
     def draw(canvas: Canvas) -> None:
-        panels = canvas.subplots(1, len(classes), sharey=True, squeeze=False)[0]
-        for axes, ((name,), rows) in zip(panels, classes, strict=True):
-            drops = grid(rows, "channel", "frequency_hz", "probability_drop")
-            colours = {"cmap": "RdBu_r", "clim": (-limit, limit), "rasterized": True}
-            image = axes.pcolormesh(drops.columns, range(len(drops)), drops, **colours)
-            axes.set(title=shortened(name, 16), xlabel="Frequency (Hz)")
-            axes.set_xlim(drops.columns[[0, -1]])
-        panels[0].set_yticks(range(len(channels)), channels, size=8)
-        panels[0].invert_yaxis()
-        canvas.colorbar(image, ax=panels, label="Probability lost", format="{x:g}")
+        first = _occlusion_panels(canvas, means, "row", "frequency_hz", "Frequency (Hz)")
+        first.set_yticks(range(len(channels)), channels, size=8)
+        first.invert_yaxis()
 
     caption = (
         "The same box was hidden in one channel at a time, in one window of each subject. This is "
         "the mean over its places in time. Red is where that cost the true class most."
     )
-    return plot(
-        title, caption, draw, (1.5 + 1.4 * len(classes), max(2.7, 1 + 0.15 * len(channels)))
-    )
+    return plot(title, caption, draw, (width, max(2.7, 1 + 0.15 * len(channels))))
+
+
+def _occlusion_panels(canvas: Canvas, occlusion: pd.DataFrame, y: str, x: str, xlabel: str) -> Axes:
+    """Draw a panel per class on one colour scale. Return the first, whose y axis they share."""
+    classes = list(parts(occlusion, "diagnosis"))
+    limit = occlusion["probability_drop"].abs().max() or 1
+    colours = {"cmap": "RdBu_r", "clim": (-limit, limit), "rasterized": True}
+    panels = canvas.subplots(1, len(classes), sharey=True, squeeze=False)[0]
+    for axes, ((name,), rows) in zip(panels, classes, strict=True):
+        drops = grid(rows, y, x, "probability_drop")
+        image = axes.pcolormesh(drops.columns, drops.index, drops, **colours)
+        axes.set(title=shortened(name, 16), xlabel=xlabel, xlim=drops.columns[[0, -1]])
+    canvas.colorbar(image, ax=panels, label="Probability lost", format="{x:g}")
+    return panels[0]
 
 
 def _feature(marker: str, band: str) -> str:

@@ -18,8 +18,8 @@ from eegdx.reports.study import Study
 
 TITLE = "Group statistics"
 FEATURES_SHOWN = 8
-_P_VALUES = {"p": "p", "p (FDR)": "p_fdr", "p (FWER)": "p_fwer"}
-_P_FORMATS = dict.fromkeys(_P_VALUES, p_value)
+P_VALUES = {"p": "p", "p (FDR)": "p_fdr", "p (FWER)": "p_fwer"}
+_P_FORMATS = dict.fromkeys(P_VALUES, p_value)
 
 
 def build(study: Study) -> dict[str, Any]:
@@ -183,20 +183,20 @@ def _passing(tests: pd.DataFrame, verb: str) -> str:
     return f"{text}."
 
 
-def _clearest(tests: pd.DataFrame, count: int = FEATURES_SHOWN) -> list[Any]:
+def clearest(tests: pd.DataFrame, count: int = FEATURES_SHOWN) -> list[Any]:
     """Return the rows of smallest p, with one channel to stand for each marker."""
     ranked = tests.dropna(subset="p").sort_values("p", kind="stable")
     return records(ranked.drop_duplicates("marker")[:count])
 
 
 def _p_cells(row: dict[str, Any]) -> dict[str, Any]:
-    return {heading: row[name] for heading, name in _P_VALUES.items() if name in row}
+    return {heading: row[name] for heading, name in P_VALUES.items() if name in row}
 
 
 def _pair_table(caption: str, tests: pd.DataFrame) -> Table | None:
     first, rows = tests.iloc[0], []
     means = {side: f"{first[f'class_{side}']}, mean (SD)" for side in "ab"}
-    for row in _clearest(tests):
+    for row in clearest(tests):
         cells, spread = {"Feature": row["feature"]}, max(row["sd_a"], row["sd_b"])
         for side, heading in means.items():
             mean, sd = (to_precision(row[f"{name}_{side}"], spread) for name in ("mean", "sd"))
@@ -216,7 +216,7 @@ def _omnibus_table(caption: str, tests: pd.DataFrame) -> Table | None:
     rows = [
         {"Feature": row["feature"], "F": row["f"], "df": f"{row['df_groups']:g}, {row['df']:.1f}"}
         | _p_cells(row)
-        for row in _clearest(tests)
+        for row in clearest(tests)
     ]
     note = "Each marker at its channel of smallest p. All are in results/stats-omnibus.csv."
     return Table(caption, rows, {"F": ".1f", "df": "", **_P_FORMATS}, note) if rows else None
@@ -225,7 +225,7 @@ def _omnibus_table(caption: str, tests: pd.DataFrame) -> Table | None:
 def _correlation_table(caption: str, tests: pd.DataFrame) -> Table | None:
     rows, adjusted = [], tests["adjusted_for"].iloc[0]
     for (name,), own in parts(tests, "group"):
-        for row in _clearest(own, FEATURES_SHOWN // 2):
+        for row in clearest(own, FEATURES_SHOWN // 2):
             cells = {"Class": name, "Feature": row["feature"], "n": row["n"]}
             cells |= {"Spearman's ρ": estimate(row, "rho"), **_p_cells(row)}
             if adjusted:

@@ -11,7 +11,6 @@ import numpy as np
 from eegdx.reports.charts.overview import ranking_chart, roc_chart
 from eegdx.reports.comparison import (
     BASELINE,
-    LOCAL_CONTROLS,
     Comparison,
     Result,
     describe_protocol,
@@ -22,6 +21,7 @@ from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import counted, listing, p_value
 from eegdx.reports.statistics.metrics import METRICS
+from eegdx.reports.statistics.resampling import LOCAL_CONTROLS
 from eegdx.reports.study import Study
 
 TITLE = "Ranking"

@@ -8,7 +8,7 @@ import pandas as pd
 from eegdx.reports.page.table import Table
 from eegdx.reports.page.wording import p_value
 from eegdx.reports.run_summary import RunSummary
-from eegdx.reports.statistics.paired import holm
+from eegdx.reports.statistics.paired import ALPHA, holm
 from eegdx.reports.study import Study
 
 TITLE = "Slow waves taken by cleaning"
@@ -16,7 +16,6 @@ BANDS = ("delta", "theta")
 STEPS = {"asr": "ASR", "ica": "ICA", "slow_eyes": "Eye filter"}
 #: A class with fewer subjects is shown, but not tested.
 FEWEST_SUBJECTS = 3
-ALPHA = 0.05
 _P = "p (Holm)"
 
 

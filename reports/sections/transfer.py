@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from eegdx.reports.comparison import LOCAL_CONTROLS, Comparison, Result
+from eegdx.reports.comparison import Comparison, Result
 from eegdx.reports.evaluation import Predictions
 from eegdx.reports.page.metric_columns import METRIC_FORMATS, metric_cells
 from eegdx.reports.page.table import Table
 from eegdx.reports.statistics.calibration import calibration_scores
 from eegdx.reports.statistics.metrics import MAIN_METRICS, score
-from eegdx.reports.statistics.resampling import Estimate
+from eegdx.reports.statistics.resampling import LOCAL_CONTROLS, Estimate
 from eegdx.reports.study import Study
 
 TITLE = "Other sites and cohorts"

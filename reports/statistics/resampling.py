@@ -16,6 +16,8 @@ N_BOOT = 2000
 PRIOR_SUBJECTS = 0.5
 #: Calibrated on simulated cross-validations; ``benchmarks/interval_coverage.py`` checks it.
 DESIGN_EFFECT = 1.8
+#: Stands between a protocol and the number of local controls.
+LOCAL_CONTROLS = "+local:"
 
 #: A value and the ends of its interval.
 Estimate = tuple[float, float, float]
@@ -33,7 +35,7 @@ def design_effect(cv: str, repeats: int) -> float:
 
 def draws_local_controls(cv: str) -> bool:
     """Say whether a protocol's repeats are draws of local controls among the same people."""
-    return "+local:" in cv
+    return LOCAL_CONTROLS in cv
 
 
 def subject_weights(
