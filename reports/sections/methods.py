@@ -22,6 +22,7 @@ CHECK_WORDS = {name: name for name in ("age", "sex", "site", "mains hum")} | {
     "length": "recording length",
     "muscle": "the spectrum above 30 Hz",
 }
+BAD_CHANNEL_WORDS = {"marked": "marked in the file", "marked in review": "marked in review"}
 REFERENCE_WORDS = {
     "average": "re-referenced to the channels' average",
     "ears": "re-referenced to the mean of the ears",
@@ -171,8 +172,10 @@ def _cleaning(run: RunSummary) -> Iterator[str]:
         )
     damaged = [q for q in records if q["bad_channels"]]
     if repaired := [q for q in damaged if q.get("bad_channels_interpolated", True)]:
+        reasons = [why for q in repaired for why in q["bad_channels"].values()]
+        found = {BAD_CHANNEL_WORDS.get(why, "found automatically by eegdx") for why in reasons}
         yield (
-            f"Bad or missing channels, found automatically by eegdx, were interpolated in "
+            f"Bad or missing channels, {listing(sorted(found), last='or')}, were interpolated in "
             f"{among(repaired)} by MNE-Python's spherical splines."
         )
     if unrepaired := len(damaged) - len(repaired):
@@ -324,14 +327,7 @@ def _analyses(run: RunSummary) -> Iterator[str]:
                 f"({describe_protocol(protocol)}) and attributed the held-out predictions to "
                 f"channels and bands by {method}."
             )
-    if (ablated := run.analysis_table("ablate")) is not None:
-        yield (
-            f"We refitted {listing(ablated['model'].unique(), 99)} on the same folds without, and "
-            f"with only, each {listing(ablated['by'].unique())}. Kept channels were referred to "
-            "their own average, and dropped bands were replaced by 1/f noise. The paired "
-            "differences from the full model were tested over subjects, with correction for their "
-            "number (Holm 1979)."
-        )
+    yield from _ablations(run)
     checks = (run.analysis_table(name) for name in ("audit-no-eeg", "audit-artefacts"))
     scored = [t.dropna(subset="accuracy") for t in checks if t is not None and "accuracy" in t]
     tried = {name for table in scored for name in table["predictor"]}
@@ -349,6 +345,27 @@ def _analyses(run: RunSummary) -> Iterator[str]:
             f"{counted(shuffles, 'permutation')} of the subjects' diagnoses "
             f"({describe_protocol(protocol)})."
         )
+
+
+def _ablations(run: RunSummary) -> Iterator[str]:
+    if (table := run.analysis_table("ablate")) is None:
+        return
+    models = defaultdict(list)
+    for (model,), rows in parts(table, "model"):
+        models[listing(rows["by"].unique())].append(model)
+    for kinds, names in models.items():
+        yield (
+            f"We refitted {listing(names, 99)} on the same folds without, and with only, each "
+            f"{kinds}."
+        )
+    if (table["by"] != "band").any():
+        yield "Kept channels were referred to their own average."
+    if (table["by"] == "band").any():
+        yield "Dropped bands were replaced by 1/f noise."
+    yield (
+        "The paired differences from the full model were tested over subjects, with correction "
+        "for their number (Holm 1979)."
+    )
 
 
 def _software(run: RunSummary) -> Iterator[str]:

@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import pandas as pd
 from support.evaluations import make_evaluation
 from support.studies import make_quality, make_run, permutation_audit
 
 from eegdx.classifiers.catalogue import CATALOGUE
 from eegdx.classifiers.inputs.descriptions import DESCRIPTIONS
 from eegdx.classifiers.inputs.representations import REPRESENTATIONS
+from eegdx.pipeline.cleaning.corrections import BY_REVIEW
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.reports import Study
 from eegdx.reports.references import REFERENCES
@@ -66,6 +68,29 @@ def test_what_asr_did_is_read_from_fields_and_not_from_notes():
     assert "also mne-denoise's" in account(records=[make_quality(asr_by_library=True)])
     text = account(records=[make_quality(asr_action="remove")])
     assert "were rejected" in text and "reconstruction was" not in text
+
+
+def test_bad_channels_are_credited_to_whoever_found_them():
+    def sentence(**bad):
+        text = account(records=[make_quality(bad_channels=bad)])
+        return text.partition("Bad or missing channels, ")[2].partition(", were")[0]
+
+    assert sentence(O1="noisy", O2="flat") == "found automatically by eegdx"
+    assert sentence(O1=BY_REVIEW) == "marked in review"
+    assert sentence(O1="marked", O2="flat") == "found automatically by eegdx or marked in the file"
+
+
+def test_only_the_ablations_that_ran_are_described():
+    def ablated(*rows):
+        table = pd.DataFrame(rows, columns=["model", "by"])
+        return account([make_evaluation()], analyses={"ablate": {"ablate": table}})
+
+    bands, regions = ablated(("a", "band")), ablated(("a", "region"))
+    assert "1/f noise" in bands and "Kept channels" not in bands
+    assert "Kept channels" in regions and "1/f noise" not in regions
+    both = ablated(("a", "band"), ("b", "band"), ("b", "channel"))
+    assert "refitted a on the same folds without, and with only, each band." in both
+    assert "refitted b on the same folds without, and with only, each band and channel." in both
 
 
 def test_a_step_that_was_skipped_is_not_claimed():
