@@ -14,6 +14,8 @@ from eegdx.classifiers.tabular.base import (
     row_weights,
 )
 
+_CURVE_POINTS = 200
+
 
 class Mlp(ArrayClassifier, TableClassifier):
     """scikit-learn's MLP with ReLU and Adam. Only its weights are kept."""
@@ -38,6 +40,9 @@ class Mlp(ArrayClassifier, TableClassifier):
         self.state_.update(layers)
         parameters = sum(array.size for array in layers.values())
         self.training_.update(parameters=parameters, epochs=network.n_iter_)
+        epochs = np.unique(np.linspace(1, network.n_iter_, _CURVE_POINTS).round().astype(int))
+        losses = [float(f"{network.loss_curve_[epoch - 1]:.4g}") for epoch in epochs]
+        self.loss_curves_ = [{"epoch": epochs.tolist(), "training": losses}]
 
     def _predict_table(self, table: np.ndarray) -> np.ndarray:
         state = self.state_

@@ -58,6 +58,17 @@ def test_unscaled_models_equal_scikit_learns_without_a_scaler(name, peer):
     np.testing.assert_allclose(found, make_pipeline(*peer).fit(x, y).predict_proba(new), atol=5e-3)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_mlps_training_curve_is_scikit_learns_at_up_to_200_epochs():
+    x, y, groups = cohort(subjects=6)
+    model = make_model("mlp", balance=False, standardize=False, epochs=250, learning_rate=1e-4)
+    (curve,) = model.fit(x, y, groups).loss_curves_
+    peer = MLPClassifier((96,), max_iter=250, learning_rate_init=1e-4, random_state=0).fit(x, y)
+    assert (len(curve["epoch"]), curve["epoch"][0], curve["epoch"][-1]) == (200, 1, 250)
+    expected = [peer.loss_curve_[epoch - 1] for epoch in curve["epoch"]]
+    assert curve["training"] == pytest.approx(expected, rel=1e-2)
+
+
 @pytest.mark.parametrize("standardize", [True, False])
 def test_svm_log_odds_are_a_multiple_of_scikit_learns_margins(standardize):
     x, y, groups = cohort()
