@@ -26,7 +26,8 @@ _RBP_SCC = (
     f"with the others at {', '.join(f'{hz:g}' for hz in FREQUENCIES)} Hz, {_FRAMES}"
 )
 _DICENET = (
-    f"{_RBP_SCC}, by the definitions of Miltiadous et al. 2023 (Welch segments of {SEGMENT_S:g} s)"
+    f"{_RBP_SCC}, with Welch segments of {SEGMENT_S:g} s and the smoothed, squared coherence of "
+    "Miltiadous et al. 2023"
 )
 _HERTZ_BANDS = list(raw_psd.HERTZ_BANDS.values())
 

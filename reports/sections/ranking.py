@@ -41,7 +41,7 @@ class _Beats(Enum):
 
 def build(study: Study) -> dict[str, Any]:
     return {
-        "verdicts": [(c.title, verdict(c)) for c in study.comparisons],
+        "verdicts": [(c.title, *_around_command(c)) for c in study.comparisons],
         "groups": [
             {
                 "title": c.title,
@@ -88,14 +88,26 @@ def verdict(comparison: Comparison) -> str:
     return " ".join([*sentences, *_against_baseline(comparison)])
 
 
+def _around_command(comparison: Comparison) -> tuple[str, str, str]:
+    """Return the verdict before its command, the command if it has one, and the rest."""
+    text, command = verdict(comparison), _audit_command(comparison.best)
+    return text.partition(command) if command else (text, "", "")
+
+
+def _audit_command(result: Result) -> str | None:
+    e = result.evaluation
+    is_covariates_alone = e.input.get("representation") == "no EEG"
+    if e.test_cohort or e.local_controls or is_covariates_alone:  # the audit refits none
+        return None
+    (command,) = result.run.commands_for("audit", e.task, [e.model], e.cv)
+    return command
+
+
 def _against_chance(result: Result) -> str:
     if result.permutation_p is None:
-        e, untested = result.evaluation, f"Whether {result.label} is better than chance is untested"
-        is_covariates_alone = e.input.get("representation") == "no EEG"
-        if e.test_cohort or e.local_controls or is_covariates_alone:  # the audit refits none
-            return f"{untested}."
-        (command,) = result.run.commands_for("audit", e.task, [e.model], e.cv)
-        return f"{untested}: {command} tests it."
+        untested = f"Whether {result.label} is better than chance is untested"
+        command = _audit_command(result)
+        return f"{untested}: {command} tests it." if command else f"{untested}."
     finding = "shows" if result.beats_chance else "does not show"
     test = "The permutation test"
     if (protocol := _permutation_protocol(result)) != result.evaluation.cv:

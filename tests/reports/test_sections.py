@@ -8,7 +8,7 @@ from support.evaluations import erring, make_evaluation
 from support.studies import make_quality, study_of
 
 from eegdx.pipeline.recipes.schema import Recipe
-from eegdx.reports import RunSummary
+from eegdx.reports import RunSummary, build_report
 from eegdx.reports.sections import (
     cohort,
     cost,
@@ -115,6 +115,17 @@ def test_published_figures_stand_beside_ours_unless_ours_are_simulated():
         "tables"
     ]
     assert {row["From"] for row in table.rows} == {"the paper"}
+
+
+def test_a_papers_table_without_figures_of_ours_is_folded_away():
+    figures = [
+        {"model": model, "task": "AD-CN", "value": 0.8, "source": source}
+        for model, source in [("not run", "Table 4"), ("a", "Table 5")]
+    ]
+    study = study_of(erring("a", [0]), recipe=Recipe(published=figures).model_dump(mode="json"))
+    shown, _, folded = build_report(study).html.partition("this run has no figures")
+    assert "Table 5" in shown and "Table 5" not in folded
+    assert "Table 4" in folded and "Table 4" not in shown
 
 
 def test_cost_and_whether_the_budget_was_reached():

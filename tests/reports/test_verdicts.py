@@ -6,7 +6,7 @@ from scipy import stats
 from support.evaluations import erring, evaluation_of_answers, make_evaluation
 from support.studies import make_run, permutation_audit, study_of
 
-from eegdx.reports import Study, metrics_table
+from eegdx.reports import Study, build_report, metrics_table
 from eegdx.reports.sections import differences, models, ranking
 
 
@@ -155,3 +155,8 @@ def test_a_suggested_command_hands_over_the_code_of_an_own_model():
         "eegdx explain RUN --task AD-CN --models 'auto,my lab.py:mine'",
         "run.explain({'notebook': model}, task='AD-CN')",
     ]
+
+
+def test_the_command_in_a_verdict_is_set_as_code():
+    page = build_report(study_of(erring("a", [0]))).html
+    assert "<code>eegdx audit RUN --task AD-CN --models a --cv loso</code> tests it." in page
