@@ -118,6 +118,7 @@ def _occlusion_panels(canvas: Canvas, occlusion: pd.DataFrame, y: str, x: str, x
         drops = grid(rows, y, x, "probability_drop")
         image = axes.pcolormesh(drops.columns, drops.index, drops, **colours)
         axes.set(title=shortened(name, 16), xlabel=xlabel, xlim=drops.columns[[0, -1]])
+        axes.locator_params(axis="x", nbins=4)
     canvas.colorbar(image, ax=panels, label="Probability lost", format="{x:g}")
     return panels[0]
 
