@@ -1,5 +1,6 @@
 """A model with all of its settings, as the value that travels with each job."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -91,7 +92,7 @@ class ModelSetup:
         return cls(
             name=name or entry.name,
             source=entry.name,
-            summary=entry.summary,
+            summary=_summary(entry, values),
             citation=entry.citation,
             spec=spec,
             options=values | added,
@@ -151,6 +152,13 @@ def using_variables(model: "Classifier", spec: InputSpec) -> "Classifier":
     if not (spec.joined or spec.adjust):
         return model
     return resolve_name(f"{_WITH_VARIABLES}:WithVariables")(Options(), model.runtime, model, spec)
+
+
+def _summary(entry: ModelEntry, values: Mapping[str, Any]) -> str:
+    """An entry's own summary describes its defaults, so any departure from them is added."""
+    defaults = entry.configure().model_dump(mode="json")
+    changed = ", ".join(f"{k}={json.dumps(v)}" for k, v in values.items() if v != defaults[k])
+    return f"{entry.summary}; non-default options: {changed}" if changed else entry.summary
 
 
 def _build_entry(estimator: Any, options: Options, runtime: Runtime, _: Any) -> "Classifier":

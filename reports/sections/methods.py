@@ -205,6 +205,7 @@ def _models(run: RunSummary) -> Iterator[str]:
             text += f" {'Their' if len(models) > 1 else 'Its'} input was {description}."
         yield text
     yield from _variables(evaluations)
+    yield from _choices_within_folds(evaluations)
     budgets = defaultdict(list)
     for e in evaluations:
         if e.max_steps:
@@ -225,6 +226,30 @@ def _variables(evaluations: Sequence[Evaluation]) -> Iterator[str]:
         )
     if adjusted or any(e.input.get("joined") for e in evaluations):
         yield "A variable's missing values were filled in with the training subjects' mean."
+
+
+def _choices_within_folds(evaluations: Sequence[Evaluation]) -> Iterator[str]:
+    tuned: dict[tuple[int, int], dict[str, None]] = defaultdict(dict)
+    stopped: dict[int, dict[str, None]] = defaultdict(dict)
+    for e in evaluations:
+        if not e.libraries:  # predictions made elsewhere, whose options may mean something else
+            continue
+        if trials := e.options.get("tune_trials"):
+            tuned[trials, e.options["tune_folds"]][e.model] = None
+        if patience := e.options.get("patience"):
+            stopped[patience][e.model] = None
+    for (trials, folds), models in tuned.items():
+        yield (
+            f"Within each fit of {listing(models, 99)}, hyperparameters were chosen by log loss on "
+            f"{folds} inner folds of the training subjects, from those given and "
+            f"{counted(trials, 'trial')} of Optuna."
+        )
+    for patience, models in stopped.items():
+        yield (
+            f"Each fit of {listing(models, 99)} set some training subjects aside, kept the weights "
+            f"with the lowest loss on them, and stopped after {counted(patience, 'epoch')} without "
+            "a lower one."
+        )
 
 
 def _describe_model(e: Evaluation) -> str:

@@ -7,6 +7,7 @@ from support.studies import make_quality, make_run, permutation_audit
 from eegdx.classifiers.catalogue import CATALOGUE
 from eegdx.classifiers.inputs.descriptions import DESCRIPTIONS
 from eegdx.classifiers.inputs.representations import REPRESENTATIONS
+from eegdx.classifiers.selection import setup_model
 from eegdx.pipeline.cleaning.corrections import BY_REVIEW
 from eegdx.pipeline.recipes.schema import Recipe
 from eegdx.reports import Study
@@ -91,6 +92,29 @@ def test_only_the_ablations_that_ran_are_described():
     both = ablated(("a", "band"), ("b", "band"), ("b", "channel"))
     assert "refitted a on the same folds without, and with only, each band." in both
     assert "refitted b on the same folds without, and with only, each band and channel." in both
+
+
+def test_tuning_and_early_stopping_are_told_only_of_the_models_that_had_them():
+    def model(name, **options):
+        setup = setup_model(name, name, options, None)
+        return make_evaluation(name, options=setup.options, libraries=setup.libraries)
+
+    plain = [model("xgboost"), model("eegnet"), model("auto")]
+    plain.append(make_evaluation("elsewhere", options={"tune_trials": 5, "patience": 5}))
+    assert "inner folds" not in account(plain) and "subjects aside" not in account(plain)
+    text = account([*plain, model("lightgbm", tune_trials=7), model("dicenet", patience=1)])
+    assert "fit of lightgbm, hyperparameters were chosen by log loss on 3 inner folds" in text
+    assert "7 trials of Optuna" in text
+    assert "fit of dicenet set some training subjects aside" in text and "after 1 epoch " in text
+
+
+def test_a_model_is_not_described_by_defaults_that_it_did_not_have():
+    def described(**options):
+        summary = setup_model("ceednet-vit", "ceednet-vit", options, None).summary
+        return account([make_evaluation(summary=summary)])
+
+    assert "(ViT-B-16 on the STFT of 10 s crops)" in described(window_s=10)
+    assert "10 s crops; non-default options: window_s=4.0)" in described(window_s=4)
 
 
 def test_a_step_that_was_skipped_is_not_claimed():
