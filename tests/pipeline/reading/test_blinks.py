@@ -34,7 +34,7 @@ def test_reference_polarity_and_some_missing_channels_do_not_matter():
     rate = blinks_per_minute(raw)
     assert rate > 8
     assert blinks_per_minute(raw.copy().set_eeg_reference(verbose="error")) == rate
-    assert blinks_per_minute(raw.copy().apply_function(np.negative)) == rate
+    assert blinks_per_minute(raw.copy().apply_function(lambda row: -row)) == rate
     fewer = raw.copy().drop_channels(["C3", "C4"]).apply_function(lambda row: 0 * row, picks="Fp1")
     assert blinks_per_minute(fewer) == pytest.approx(rate, abs=3)
 
