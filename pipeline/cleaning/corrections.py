@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from pydantic import BaseModel, ConfigDict
 
+from eegdx.pipeline.reading.spans import Span
+
 #: The reason given for a channel or a segment that a person marked.
 BY_REVIEW = "marked in review"
-
-Span = tuple[float, float]
 
 
 class ComponentChoice(BaseModel):

@@ -69,14 +69,15 @@ def _show(title: str, rows: "pd.DataFrame", columns: dict[str, str]) -> None:
     """Print how many features pass each correction, and those of smallest p."""
     from eegdx.pipeline.cli.tables import show_table
     from eegdx.reports.sections.markers import P_VALUES
+    from eegdx.reports.statistics.paired import ALPHA
 
     tested = rows.dropna(subset="p").sort_values("p", kind="stable")
     if tested.empty:
         click.echo(f"\n{title}: not tested ({rows['note'].iloc[0]}).")
         return
-    title += f": {(tested['p_fdr'] <= 0.05).sum()} of {len(tested)} features at FDR 5%"
+    title += f": {(tested['p_fdr'] <= ALPHA).sum()} of {len(tested)} features at FDR 5%"
     if "p_fwer" in rows:
-        title += f", {(tested['p_fwer'] <= 0.05).sum()} at FWER 5%"
+        title += f", {(tested['p_fwer'] <= ALPHA).sum()} at FWER 5%"
     columns = columns | {heading: name for heading, name in P_VALUES.items() if name in rows}
     shown: list[Any] = tested[:_ROWS_SHOWN].to_dict("records")
     cells = ([row["feature"], *(_cell(row, name) for name in columns.values())] for row in shown)
@@ -84,9 +85,11 @@ def _show(title: str, rows: "pd.DataFrame", columns: dict[str, str]) -> None:
 
 
 def _cell(row: Mapping[str, float], name: str) -> str:
+    from eegdx.reports.sections.markers import P_VALUES
+
     if isnan(value := row[name]):
         return "-"
-    if name.partition("_")[0] == "p":
+    if name in P_VALUES.values():
         return f"{value:.2g}"
     if name.startswith("mean"):
         return f"{value:.3g}"
